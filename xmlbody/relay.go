@@ -1,0 +1,145 @@
+package xmlbody
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/beevik/etree"
+
+	"github.com/mcptt-go/sdk/internal/xmldoc"
+)
+
+// RelayInfo returns the mcptt-info body that a participating function sends on
+// (TS 24.379 12.1.2.1 steps 8, 8a and 9). It sets <mcptt-calling-user-id> in
+// place of any that the client wrote, and removes <functional-alias-URI> unless
+// keepAlias is set. Every other element survives as it was written, unknown
+// ones too, in the schema's order and in UTF-8. A body that [ParseInfo] refuses
+// is refused here.
+func RelayInfo(doc []byte, callingUser URI, keepAlias bool) ([]byte, error) {
+	if err := callingUser.Validate(); err != nil {
+		return nil, fmt.Errorf("mcptt-calling-user-id: %w", err)
+	}
+	root, err := editableInfo(doc)
+	if err != nil {
+		return nil, err
+	}
+	removeAll(root, "mcptt-calling-user-id")
+	if !keepAlias {
+		removeAll(root, "functional-alias-URI")
+	}
+	params := paramsOf(root)
+	caller := addChild(params, "mcptt-calling-user-id")
+	caller.CreateAttr("type", "Normal")
+	addChild(caller, "mcpttURI").SetText(string(callingUser))
+	sortParams(params)
+
+	relayed := etree.NewDocument()
+	relayed.WriteSettings.CanonicalText, relayed.WriteSettings.CanonicalAttrVal = true, true
+	relayed.CreateProcInst("xml", `version="1.0" encoding="UTF-8"`)
+	relayed.SetRoot(root)
+	return relayed.WriteToBytes()
+}
+
+// editableInfo gives etree only what has passed the limits and checks.
+func editableInfo(doc []byte) (*etree.Element, error) {
+	if _, err := ParseInfo(doc); err != nil {
+		return nil, err
+	}
+	tree := etree.NewDocument()
+	tree.ReadSettings.CharsetReader = xmldoc.AlreadyUTF8
+	text, err := infoFormat.Clean(doc)
+	if err == nil {
+		err = tree.ReadFromBytes(text)
+	}
+	if err != nil {
+		return nil, infoError("", err)
+	}
+	root := tree.Root()
+	if root.NamespaceURI() == "" {
+		root.CreateAttr("xmlns", infoFormat.Space)
+	}
+	return root, nil
+}
+
+// removeAll removes an element wherever it is and whatever its namespace: the
+// next server may match by name alone, and must find no claim of the client's.
+// Comments go too, for one that matches by text.
+func removeAll(parent *etree.Element, name string) {
+	for _, token := range takeChildren(parent) {
+		switch token := token.(type) {
+		case *etree.Element:
+			if !xmldoc.SameName(token.Tag, name) {
+				removeAll(token, name)
+				parent.AddChild(token)
+			}
+		case *etree.CharData:
+			parent.AddChild(token)
+		}
+	}
+}
+
+// takeChildren detaches from the end, where etree does it in constant time.
+func takeChildren(parent *etree.Element) []etree.Token {
+	children := slices.Clone(parent.Child)
+	for i := range slices.Backward(children) {
+		parent.RemoveChildAt(i)
+	}
+	return children
+}
+
+func paramsOf(root *etree.Element) *etree.Element {
+	for _, child := range root.ChildElements() {
+		if isInfoElement(child, "mcptt-Params") {
+			return child
+		}
+	}
+	params := addChild(root, "mcptt-Params")
+	root.RemoveChild(params)
+	root.InsertChildAt(0, params)
+	return params
+}
+
+// addChild adds an element with its parent's prefix, and so in its namespace.
+func addChild(parent *etree.Element, name string) *etree.Element {
+	child := parent.CreateElement(name)
+	child.Space = parent.Space
+	return child
+}
+
+func isInfoElement(element *etree.Element, name string) bool {
+	return xmldoc.SameName(element.Tag, name) && infoFormat.Resolve(element.NamespaceURI()) == infoFormat.Space
+}
+
+// paramsOrder is the sequence of F.1. Unknown elements follow, then <anyExt>.
+var paramsOrder = []string{
+	"mcptt-access-token", "session-type", "mcptt-request-uri", "mcptt-calling-user-id", "mcptt-called-party-id",
+	"mcptt-calling-group-id", "required", "emergency-ind", "alert-ind", "imminentperil-ind", "broadcast-ind",
+	"mc-org", "floor-state", "associated-group-id", "originated-by", "MKFC-GKTPs", "mcptt-client-id",
+	"alert-ind-rcvd", "gw-mcptt-usage",
+}
+
+func sortParams(params *etree.Element) {
+	elements := params.ChildElements()
+	ranks := make(map[*etree.Element]int, len(elements))
+	for _, element := range elements {
+		ranks[element] = rank(element)
+	}
+	slices.SortStableFunc(elements, func(a, b *etree.Element) int { return cmp.Compare(ranks[a], ranks[b]) })
+	takeChildren(params)
+	for _, element := range elements {
+		params.AddChild(element)
+	}
+}
+
+func rank(element *etree.Element) int {
+	for i, name := range paramsOrder {
+		if isInfoElement(element, name) {
+			return i
+		}
+	}
+	if isInfoElement(element, "anyExt") {
+		return len(paramsOrder) + 1
+	}
+	return len(paramsOrder)
+}
