@@ -1,0 +1,47 @@
+package location
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Cell is the global identity of a cell as TS 24.379 F.3 writes it: three
+// digits of MCC, three of MNC, then the cell identity in binary digits, 28 for
+// LTE and 36 for NR.
+type Cell string
+
+const (
+	networkDigits = 6
+	lteBits       = 28
+	nrBits        = 36
+)
+
+var errBadCell = errors.New("not 6 decimal digits followed by 28 or 36 binary digits")
+
+// ECGI returns the identity of an LTE cell. A two-digit MNC gets a leading zero.
+func ECGI(mcc, mnc int, id uint64) (Cell, error) { return newCell(mcc, mnc, id, lteBits) }
+
+// NCGI returns the identity of an NR cell. A two-digit MNC gets a leading zero.
+func NCGI(mcc, mnc int, id uint64) (Cell, error) { return newCell(mcc, mnc, id, nrBits) }
+
+func newCell(mcc, mnc int, id uint64, bits int) (Cell, error) {
+	switch {
+	case mcc < 0 || mcc > 999:
+		return "", errors.New("location: MCC is not from 0 to 999")
+	case mnc < 0 || mnc > 999:
+		return "", errors.New("location: MNC is not from 0 to 999")
+	case id>>bits != 0:
+		return "", fmt.Errorf("location: cell identity has more than %d bits", bits)
+	}
+	return Cell(fmt.Sprintf("%03d%03d%0*b", mcc, mnc, bits, id)), nil
+}
+
+func (c Cell) isLTE() bool { return len(c) == networkDigits+lteBits }
+func (c Cell) isNR() bool  { return len(c) == networkDigits+nrBits }
+
+func (c Cell) valid() bool {
+	return (c.isLTE() || c.isNR()) &&
+		strings.Trim(string(c[:networkDigits]), "0123456789") == "" &&
+		strings.Trim(string(c[networkDigits:]), "01") == ""
+}
