@@ -1,0 +1,80 @@
+package profile
+
+import (
+	"cmp"
+	"errors"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/mcptt-go/sdk/internal/xmldoc"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+// ServiceConfig is what emergency signalling needs of the MCPTT service
+// configuration (TS 24.484 8.4): the priority of each kind of on-network call
+// (TS 24.379 6.2.8.1.15).
+type ServiceConfig struct {
+	Emergency, ImminentPeril, Normal ResourcePriority
+}
+
+// ResourcePriority is a value of the Resource-Priority header field (RFC 4412,
+// RFC 8101). The zero value is one that the configuration does not give.
+type ResourcePriority struct {
+	Namespace string
+	Level     int
+}
+
+// String returns the header field's value, such as "mcpttp.15", or "" if absent.
+func (p ResourcePriority) String() string {
+	if p.Namespace == "" {
+		return ""
+	}
+	return p.Namespace + "." + strconv.Itoa(p.Level)
+}
+
+var serviceFormat = xmldoc.Format{
+	Root:         "service-configuration-info",
+	Space:        "urn:3gpp:ns:mcpttServiceConfig:1.0",
+	FormerSpaces: []string{"urn:3gpp:mcptt:service-configuration:1.0"},
+	MaxSize:      xmldoc.MaxFileSize,
+}
+
+// priorityNamespace is token-nodot of RFC 4412 3.1: it goes into a header field.
+var priorityNamespace = regexp.MustCompile("^[a-z0-9!%*_+`'~-]{1,64}$")
+
+// ParseServiceConfig reads a service configuration. Its errors are
+// [*xmlbody.ParseError].
+func ParseServiceConfig(data []byte) (*ServiceConfig, error) {
+	root, err := serviceFormat.Parse(data)
+	if err != nil {
+		return nil, serviceError("", err)
+	}
+	emergency, emergencyErr := readPriority(root, "emergency-resource-priority")
+	peril, perilErr := readPriority(root, "imminent-peril-resource-priority")
+	normal, normalErr := readPriority(root, "normal-resource-priority")
+	if err := cmp.Or(emergencyErr, perilErr, normalErr); err != nil {
+		return nil, err
+	}
+	return &ServiceConfig{Emergency: emergency, ImminentPeril: peril, Normal: normal}, nil
+}
+
+func readPriority(root *xmldoc.Element, name string) (ResourcePriority, error) {
+	element := root.Find("service-configuration-params", "on-network", name)
+	if element == nil {
+		return ResourcePriority{}, nil
+	}
+	namespace := strings.ToLower(element.Find("resource-priority-namespace").Text())
+	if !priorityNamespace.MatchString(namespace) {
+		return ResourcePriority{}, serviceError(name, errors.New("<resource-priority-namespace> is not a name such as mcpttp"))
+	}
+	level, err := xmldoc.Count(element.Find("resource-priority-priority").Text())
+	if err != nil {
+		return ResourcePriority{}, serviceError(name, errors.New("<resource-priority-priority> is not a whole number of zero or more"))
+	}
+	return ResourcePriority{Namespace: namespace, Level: level}, nil
+}
+
+func serviceError(element string, err error) error {
+	return &xmlbody.ParseError{Document: serviceFormat.Root, Element: element, Err: err}
+}
