@@ -1,0 +1,191 @@
+package sipmsg
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+// Notice is what a request from the network says. What it leaves unsaid is zero.
+type Notice struct {
+	// Group is <mcptt-calling-group-id> or, failing that, an <mcptt-request-uri>
+	// that is not the recipient. Within a dialog it is often left unsaid.
+	Group xmlbody.URI
+	// User is who raised the alert, made the call or cancelled: the body's
+	// calling user or, failing that, the sender that the headers name.
+	User xmlbody.URI
+	// OriginatedBy is whose alert is cancelled, if User cancels another's.
+	OriginatedBy xmlbody.URI
+	// Alias is User's functional alias.
+	Alias xmlbody.URI
+	// Recipient is whom the request is for: <mcptt-request-uri> unless that is
+	// the group, or else To.
+	Recipient xmlbody.URI
+	// Asserted is the P-Asserted-Identity.
+	Asserted xmlbody.URI
+	// Contact is, in an INVITE, the MCPTT session identity.
+	Contact xmlbody.URI
+
+	Organisation string
+	ClientID     string
+	SessionType  xmlbody.SessionType
+	AnswerMode   AnswerMode
+
+	Indications emergency.Indications
+	// AlertReceipt and EmergencyReceipt mark the receipt for a MESSAGE of our
+	// own. Test them first: a receipt repeats the indications that it answers.
+	AlertReceipt, EmergencyReceipt bool
+	// AlertArea is whether the user entered or left an emergency alert area.
+	AlertArea emergency.Indication
+
+	Location location.Document
+	// LocationErr says why a location part could not be read.
+	LocationErr error
+	SDP         []byte
+	Presence    *xmlbody.Presence
+}
+
+// AnswerMode is how an INVITE asks to be answered (RFC 5373).
+type AnswerMode string
+
+// The answer modes. An INVITE that names neither leaves it to the user's setting.
+const (
+	AnswerAuto   AnswerMode = "auto"
+	AnswerManual AnswerMode = "manual"
+)
+
+var (
+	errNoBody      = errors.New("missing")
+	errInfoPackage = errors.New("want " + infoPackage)
+)
+
+// ReadRequest reads a MESSAGE (12.1.1.3), INFO (6.2.8.1.13), INVITE or NOTIFY,
+// and settles the servers' differing ways to say who and which group.
+//
+// It uses only the sender's User, Identity, PSI and Priorities, and none is
+// required. An initial INVITE with the emergency Resource-Priority and no
+// indication of its priority reads as if <emergency-ind> were true.
+//
+// Its error is a [*RequestError], for [Reject].
+func (s *Sender) ReadRequest(req *sip.Request) (Notice, error) {
+	if err := checkInfoPackage(req); err != nil {
+		return Notice{}, err
+	}
+	body, err := ReadBody(req)
+	if err != nil {
+		return Notice{}, err
+	}
+	if req.Method == sip.MESSAGE && len(body.Parts) == 0 {
+		return Notice{}, badRequest("body", errNoBody)
+	}
+	info := body.Info
+	if info == nil {
+		info = &xmlbody.Info{}
+	}
+
+	n := newNotice(&body, info)
+	n.Asserted = firstURI(req, "P-Asserted-Identity")
+	s.settleGroup(&n, req, info.RequestURI)
+	switch req.Method {
+	case sip.INVITE:
+		s.readInvite(&n, req)
+	case sip.MESSAGE:
+		if n.Indications != (emergency.Indications{}) && !n.isReceipt() {
+			s.settleUser(&n, req)
+		}
+	}
+	return n, nil
+}
+
+func checkInfoPackage(req *sip.Request) error {
+	if req.Method == sip.INFO && len(req.Body()) > 0 && !sipsyntax.HasToken(req, "Info-Package", infoPackage) {
+		return &RequestError{Status: statusBadInfoPackage, Part: "Info-Package", Err: errInfoPackage}
+	}
+	return nil
+}
+
+func newNotice(body *Body, info *xmlbody.Info) Notice {
+	return Notice{
+		Group:            info.CallingGroup,
+		User:             info.CallingUser,
+		OriginatedBy:     info.OriginatedBy,
+		Alias:            info.Alias,
+		Organisation:     info.Organisation,
+		ClientID:         info.ClientID,
+		SessionType:      info.SessionType,
+		Indications:      info.Indications,
+		AlertReceipt:     info.AlertReceived == emergency.True,
+		EmergencyReceipt: info.EmergencyReceived == emergency.True,
+		AlertArea:        info.AlertArea,
+		Location:         body.Location,
+		LocationErr:      body.LocationErr,
+		SDP:              body.SDP,
+		Presence:         body.Presence,
+	}
+}
+
+func (n *Notice) isReceipt() bool { return n.AlertReceipt || n.EmergencyReceipt }
+
+// settleGroup decides what <mcptt-request-uri> is. The specification has the
+// recipient there, but clients and some servers put the group.
+func (s *Sender) settleGroup(n *Notice, req *sip.Request, target xmlbody.URI) {
+	if n.Group == "" && target != "" && !s.isRecipient(n, req, target) {
+		n.Group = target
+	}
+	if n.Recipient = target; target == "" || target.Equal(n.Group) {
+		n.Recipient = firstURI(req, "To")
+	}
+}
+
+func (s *Sender) isRecipient(n *Notice, req *sip.Request, target xmlbody.URI) bool {
+	if s.User != "" {
+		return target.Equal(s.User) || target.Equal(s.Identity)
+	}
+	aboutGroup := n.SessionType != "" || n.Indications != emergency.Indications{} && !n.isReceipt()
+	return !aboutGroup || target.Equal(firstURI(req, "To"))
+}
+
+// settleUser falls back on the headers. The server's own name, or the group's,
+// is the last resort: an alert from nobody in particular is still an alert.
+func (s *Sender) settleUser(n *Notice, req *sip.Request) {
+	if n.User != "" {
+		return
+	}
+	named := []xmlbody.URI{n.Asserted, firstURI(req, "From")}
+	isUser := func(uri xmlbody.URI) bool { return uri != "" && !uri.Equal(s.PSI) && !uri.Equal(n.Group) }
+	if i := slices.IndexFunc(named, isUser); i >= 0 {
+		n.User = named[i]
+	} else {
+		n.User = cmp.Or(named...)
+	}
+}
+
+func (s *Sender) readInvite(n *Notice, req *sip.Request) {
+	n.Contact = firstURI(req, "Contact")
+	if sipsyntax.Tag(req, "To") != "" {
+		return // The headers of a re-INVITE describe the dialog, and not who changes it.
+	}
+	s.settleUser(n, req)
+	n.AnswerMode = readAnswerMode(req)
+	said := &n.Indications
+	if level, _ := s.Priorities.Level(req); level == emergency.Emergency &&
+		said.Emergency == emergency.Absent && said.ImminentPeril != emergency.True {
+		said.Emergency = emergency.True
+	}
+}
+
+func readAnswerMode(req *sip.Request) AnswerMode {
+	value, _ := sipsyntax.Cut(cmp.Or(sipsyntax.Value(req, "Priv-Answer-Mode"), sipsyntax.Value(req, "Answer-Mode")), ';')
+	if mode := AnswerMode(strings.ToLower(value)); mode == AnswerAuto || mode == AnswerManual {
+		return mode
+	}
+	return ""
+}

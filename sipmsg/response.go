@@ -1,0 +1,94 @@
+package sipmsg
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+// Outcome is what a response says.
+type Outcome struct {
+	Status   int
+	Reason   string
+	Warnings []Warning
+	// Answer is the share that the state machines take (6.2.8.1.4, 6.2.8.1.5).
+	Answer emergency.Answer
+	// RetryAfter is zero unless the response asks for a delay.
+	RetryAfter time.Duration
+	// Contact is, in a 2xx to an INVITE, the MCPTT session identity.
+	Contact xmlbody.URI
+	SDP     []byte
+}
+
+// ReadResponse reads a response. If its body is unreadable, the error is a
+// [*RequestError] and all that the headers say is still filled in. A body of an
+// unknown type, such as a proxy's error page, is ignored.
+func ReadResponse(res *sip.Response) (Outcome, error) {
+	outcome := Outcome{
+		Status:   res.StatusCode,
+		Reason:   res.Reason,
+		Warnings: ReadWarnings(res),
+		Contact:  firstURI(res, "Contact"),
+	}
+	outcome.RetryAfter, _ = sipsyntax.Seconds(sipsyntax.Value(res, "Retry-After"))
+	outcome.Answer.InfoPending = slices.ContainsFunc(outcome.Warnings, func(w Warning) bool {
+		return w.Code == WarningInfoPending
+	})
+
+	body, err := ReadBody(res)
+	if err != nil && !errors.Is(err, errUnknownBody) {
+		return outcome, err
+	}
+	if body.Info != nil {
+		outcome.Answer.Indications = body.Info.Indications
+	}
+	outcome.SDP = body.SDP
+	return outcome, nil
+}
+
+// firstURI returns the URI of a header's first address, or "".
+func firstURI(m sip.Message, header string) xmlbody.URI {
+	first, _ := sipsyntax.Cut(sipsyntax.Value(m, header), ',')
+	address, _ := sipsyntax.ParseAddress(first)
+	return xmlbody.URI(address.URI)
+}
+
+// Grant is what a response to REGISTER, PUBLISH or SUBSCRIBE allows.
+type Grant struct {
+	// Expires is the lifetime granted. HasExpires tells zero from unstated.
+	Expires    time.Duration
+	HasExpires bool
+	// MinExpires is the least that a 423 says to ask for.
+	MinExpires time.Duration
+	// ETag identifies a publication (RFC 3903).
+	ETag string
+	// ServiceRoute holds the Route values for later requests (RFC 3608).
+	ServiceRoute []string
+}
+
+// ReadGrant reads a response to REGISTER, PUBLISH or SUBSCRIBE. For REGISTER,
+// contact picks our own binding from among the user's (RFC 3261 10.2.4).
+func ReadGrant(res *sip.Response, contact xmlbody.URI) Grant {
+	grant := Grant{ETag: sipsyntax.Value(res, "SIP-ETag"), ServiceRoute: sipsyntax.List(res, "Service-Route")}
+	grant.MinExpires, _ = sipsyntax.Seconds(sipsyntax.Value(res, "Min-Expires"))
+	if grant.Expires, grant.HasExpires = bindingExpires(res, contact); !grant.HasExpires {
+		grant.Expires, grant.HasExpires = sipsyntax.Seconds(sipsyntax.Value(res, "Expires"))
+	}
+	return grant
+}
+
+func bindingExpires(res *sip.Response, contact xmlbody.URI) (time.Duration, bool) {
+	for _, text := range sipsyntax.List(res, "Contact") {
+		if binding, err := sipsyntax.ParseAddress(text); err == nil && contact.Equal(xmlbody.URI(binding.URI)) {
+			expires, _ := binding.Params.Get("expires")
+			return sipsyntax.Seconds(expires)
+		}
+	}
+	return 0, false
+}

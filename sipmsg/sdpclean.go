@@ -1,0 +1,111 @@
+package sipmsg
+
+import (
+	"errors"
+	"slices"
+	"strings"
+)
+
+// pion/sdp refuses much that MCPTT peers send: "udp" in lower case, unknown media
+// and bandwidth types, misordered or missing session lines, no final line end.
+// So it is given only the lines that matter here, in the order that it demands.
+
+const (
+	maxSDP     = 32 << 10
+	maxStreams = 16
+)
+
+var (
+	errNotSDP    = errors.New("does not begin with v=0")
+	errSDPLine   = errors.New("a line holds a control character")
+	errMediaLine = errors.New("an m= line lacks its media, port, protocol or format")
+)
+
+// mediaLine is an m= line, but for its port, as the peer spelt it.
+type mediaLine struct {
+	media, protocol, formats string
+}
+
+// section is the session level or one media description.
+type section struct {
+	opening    string
+	connection string
+	attributes []string
+}
+
+// cleanSDP returns a description that pion/sdp can parse, and its true m= lines.
+func cleanSDP(text []byte) (string, []mediaLine, error) {
+	if len(text) > maxSDP {
+		return "", nil, limitError(maxSDP, "bytes")
+	}
+	lines := strings.FieldsFunc(strings.TrimSpace(string(text)), func(r rune) bool { return r == '\r' || r == '\n' })
+	if len(lines) == 0 || strings.TrimSpace(lines[0]) != "v=0" {
+		return "", nil, errNotSDP
+	}
+	c := cleaner{sections: []section{{opening: "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-"}}}
+	for _, line := range lines[1:] {
+		if err := c.add(strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))); err != nil {
+			return "", nil, err
+		}
+	}
+	return c.text(), c.mediaLines, nil
+}
+
+type cleaner struct {
+	sections   []section
+	mediaLines []mediaLine
+}
+
+func (c *cleaner) add(line string) error {
+	kind, value, _ := strings.Cut(line, "=")
+	if kind != "m" && kind != "c" && kind != "a" {
+		return nil
+	}
+	if strings.ContainsFunc(value, func(r rune) bool { return r < ' ' }) {
+		return errSDPLine
+	}
+	current := &c.sections[len(c.sections)-1]
+	switch {
+	case kind == "m":
+		return c.addMedia(strings.Fields(value))
+	case kind == "c":
+		current.connection = "c=" + strings.Join(strings.Fields(value), " ")
+	case value != "":
+		current.attributes = append(current.attributes, line)
+	}
+	return nil
+}
+
+func (c *cleaner) addMedia(fields []string) error {
+	if len(fields) < 4 {
+		return errMediaLine
+	}
+	if len(c.mediaLines) == maxStreams {
+		return limitError(maxStreams, "media lines")
+	}
+	c.mediaLines = append(c.mediaLines, mediaLine{media: fields[0], protocol: fields[2], formats: strings.Join(fields[3:], " ")})
+	c.sections = append(c.sections, section{opening: "m=application " + fields[1] + " UDP -"})
+	return nil
+}
+
+func (c *cleaner) text() string {
+	var lines []string
+	for i, s := range c.sections {
+		lines = append(lines, s.opening, s.connection)
+		if i == 0 {
+			lines = append(lines, "t=0 0")
+		}
+		lines = append(lines, s.attributes...)
+	}
+	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return line == "" }), "\r\n") + "\r\n"
+}
+
+func (l mediaLine) isSpeech() bool {
+	return strings.EqualFold(l.media, "audio") && strings.HasPrefix(strings.ToUpper(l.protocol), "RTP/")
+}
+
+func (l mediaLine) isSecure() bool { return strings.Contains(strings.ToUpper(l.protocol), "SAVP") }
+
+func (l mediaLine) isFloor() bool {
+	return strings.EqualFold(l.media, "application") && strings.EqualFold(l.protocol, "udp") && strings.EqualFold(l.formats, "MCPTT")
+}

@@ -1,0 +1,200 @@
+package sipmsg
+
+import (
+	"cmp"
+	"errors"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+	"github.com/pion/sdp/v3"
+
+	"github.com/mcptt-go/sdk/internal/sipsyntax"
+)
+
+var errNoSpeech = errors.New("no m=audio line over RTP")
+
+// ParseSDP returns the first speech and floor control lines of a session
+// description. Its error is a [*RequestError] with status 488.
+func ParseSDP(text []byte) (Media, error) {
+	streams, err := parseStreams(text)
+	if err != nil {
+		return Media{}, notAcceptable(err)
+	}
+	speech, found := firstSpeech(streams)
+	if !found {
+		return Media{}, notAcceptable(errNoSpeech)
+	}
+	return describe(speech, streams), nil
+}
+
+func notAcceptable(err error) error {
+	return &RequestError{Status: sip.StatusNotAcceptableHere, Part: SDPType, Err: err}
+}
+
+// stream is one media description, with what it inherits from the session level.
+type stream struct {
+	mediaLine
+	port       uint16
+	address    netip.Addr // zero if it is missing, or a name
+	attributes []sdp.Attribute
+}
+
+func parseStreams(text []byte) ([]stream, error) {
+	cleaned, mediaLines, err := cleanSDP(text)
+	if err != nil {
+		return nil, err
+	}
+	var session sdp.SessionDescription
+	if err := session.UnmarshalString(cleaned); err != nil {
+		return nil, err
+	}
+	if len(session.MediaDescriptions) != len(mediaLines) {
+		return nil, errMediaLine
+	}
+	streams := make([]stream, len(mediaLines))
+	for i, media := range session.MediaDescriptions {
+		streams[i] = stream{
+			mediaLine:  mediaLines[i],
+			port:       uint16(media.MediaName.Port.Value),
+			address:    connectionAddress(cmp.Or(media.ConnectionInformation, session.ConnectionInformation)),
+			attributes: slices.Concat(session.Attributes, media.Attributes),
+		}
+	}
+	return streams, nil
+}
+
+func connectionAddress(c *sdp.ConnectionInformation) netip.Addr {
+	if c == nil || c.Address == nil {
+		return netip.Addr{}
+	}
+	host, _, _ := strings.Cut(c.Address.Address, "/")
+	address, _ := netip.ParseAddr(strings.Trim(host, "[]"))
+	return address
+}
+
+// firstSpeech prefers a speech line that is open to one with port 0.
+func firstSpeech(streams []stream) (stream, bool) {
+	i := slices.IndexFunc(streams, stream.isOpenSpeech)
+	if i < 0 {
+		i = slices.IndexFunc(streams, stream.isSpeech)
+	}
+	if i < 0 {
+		return stream{}, false
+	}
+	return streams[i], true
+}
+
+func (s stream) isOpenSpeech() bool { return s.port != 0 && s.isSpeech() }
+
+func (s stream) isOpenFloor() bool { return s.port != 0 && s.isFloor() }
+
+// describe joins a speech line with the first floor control line.
+func describe(speech stream, streams []stream) Media {
+	m := Media{
+		Address:    speech.address,
+		SpeechPort: speech.port,
+		Codecs:     speech.codecs(),
+		Inactive:   speech.port == 0 || speech.direction() == inactive,
+		Secure:     speech.isSecure(),
+		Attributes: speech.otherAttributes(),
+	}
+	if i := slices.IndexFunc(streams, stream.isOpenFloor); i >= 0 {
+		floor := streams[i]
+		m.FloorPort, m.FloorAttributes = floor.port, floor.otherAttributes()
+		m.Floor = parseFloorControl(floor.formatAttribute("fmtp", "MCPTT"))
+		if floor.address != m.Address {
+			m.FloorAddress = floor.address
+		}
+	}
+	return m
+}
+
+func (s stream) direction() direction {
+	for _, attribute := range slices.Backward(s.attributes) {
+		if d := direction(attribute.Key); d.valid() {
+			return d
+		}
+	}
+	return sendRecv
+}
+
+func (s stream) otherAttributes() []string {
+	var others []string
+	for _, attribute := range s.attributes {
+		if !isOwnAttribute(attribute.Key) {
+			others = append(others, attribute.String())
+		}
+	}
+	return others
+}
+
+// formatAttribute returns the rest of "a=key:format rest", or "".
+func (s stream) formatAttribute(key, format string) string {
+	for _, attribute := range s.attributes {
+		if attribute.Key != key {
+			continue
+		}
+		if name, rest, _ := strings.Cut(strings.TrimSpace(attribute.Value), " "); strings.EqualFold(name, format) {
+			return strings.TrimSpace(rest)
+		}
+	}
+	return ""
+}
+
+// staticCodecs are the payload types that need no rtpmap (RFC 3551 6).
+var staticCodecs = map[uint8]string{0: "PCMU/8000", 3: "GSM/8000", 4: "G723/8000", 8: "PCMA/8000", 9: "G722/8000", 18: "G729/8000"}
+
+func (s stream) codecs() []Codec {
+	var codecs []Codec
+	for format := range strings.FieldsSeq(s.formats) {
+		number, err := strconv.ParseUint(format, 10, 7)
+		payloadType := uint8(number)
+		if err != nil || indexOfPayloadType(codecs, payloadType) >= 0 {
+			continue
+		}
+		codec := parseEncoding(cmp.Or(s.formatAttribute("rtpmap", format), staticCodecs[payloadType]))
+		codec.PayloadType, codec.Parameters = payloadType, s.formatAttribute("fmtp", format)
+		codecs = append(codecs, codec)
+	}
+	return codecs
+}
+
+// parseEncoding reads "name/rate[/channels]". Anything else names no codec.
+func parseEncoding(encoding string) Codec {
+	name, rest, _ := strings.Cut(encoding, "/")
+	rate, channels, _ := strings.Cut(rest, "/")
+	codec := Codec{Name: name, ClockRate: int(number(rate, 31)), Channels: int(number(channels, 8))}
+	if !isToken(name) || codec.ClockRate == 0 {
+		return Codec{}
+	}
+	return codec
+}
+
+func parseFloorControl(fmtp string) FloorControl {
+	params := sipsyntax.ParseParams(fmtp)
+	has := func(name string) bool {
+		_, found := params.Get(name)
+		return found
+	}
+	priority, _ := params.Get("mc_priority")
+	ssrc, _ := params.Get("mc_floor_ssrc")
+	return FloorControl{
+		Queueing:        has("mc_queueing") || has("mc_queing"), // as some peers spell it
+		Granted:         has("mc_granted"),
+		ImplicitRequest: has("mc_implicit_request"),
+		Priority:        int(number(priority, 8)),
+		SSRC:            number(ssrc, 32),
+	}
+}
+
+// number reads an unsigned decimal of at most so many bits, or gives zero.
+func number(text string, bits int) uint32 {
+	value, err := strconv.ParseUint(text, 10, bits)
+	if err != nil {
+		return 0
+	}
+	return uint32(value)
+}
