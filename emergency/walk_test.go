@@ -1,0 +1,333 @@
+package emergency
+
+import (
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// world is a user with two groups, and the requests that the first awaits. The
+// first group gets every input. The second only raises and cancels an alert,
+// which exercises all that groups share.
+type world struct {
+	user         User
+	group, other Group
+	awaited      [3]Intent
+}
+
+func newWorld() world {
+	var w world
+	w.group, w.other = *w.user.NewGroup(), *w.user.NewGroup()
+	w.normalise()
+	return w
+}
+
+// normalise makes worlds that will behave alike compare equal: it renumbers the
+// tickets and drops what no later input reads. It drops an INFO that overtook
+// its 2xx too, which TestInfoAndIts2xxCommute shows to lead nowhere new.
+func (w *world) normalise() {
+	g, known := &w.group, w.awaited
+	w.awaited = [3]Intent{}
+	var renumbered [3]ticket
+	for i, c := range g.claims() {
+		c.earlier = Indications{}
+		for j, intent := range known {
+			if c.heldBy(intent) {
+				if renumbered[j] == 0 {
+					renumbered[j] = ticket(i + 1)
+					w.awaited[i] = Intent{id: renumbered[j]}
+					if intent.Indications.Alert == True { // Only Withdraw reads it.
+						w.awaited[i].Indications.Alert = True
+					}
+				}
+				c.by = renumbered[j]
+				break
+			}
+		}
+	}
+	g.wasInitiated = g.wasInitiated && g.mea == MEACancelPending
+	g.user, g.lastTicket = nil, 3
+	w.other.user, w.other.lastTicket, w.other.wasInitiated = nil, 0, false
+}
+
+// input is one thing that can happen to a world.
+type input struct {
+	name       string
+	kind       inputKind
+	said       Indications
+	apply      func(w *world) (Intent, Transition, error)
+	slot       int // of the request that it answers
+	otherGroup bool
+}
+
+type inputKind uint8
+
+const (
+	userAction  inputKind = iota // alert, call or upgrade
+	userLeaves                   // cancel, withdraw or clear
+	success                      // 2xx, or the re-INVITE that stands for one
+	failure                      // 3xx to 6xx, timeout or release
+	networkWord                  // INFO, notification or receipt
+	expiry
+)
+
+func everyIndications() (all []Indications) {
+	for i := range Indication(27) {
+		all = append(all, Indications{Emergency: i % 3, Alert: i / 3 % 3, ImminentPeril: i / 9})
+	}
+	return all
+}
+
+func userInputs() []input {
+	inputs := []input{
+		{name: "alert", apply: func(w *world) (Intent, Transition, error) { return w.group.SendAlert(AllRights) }},
+		{name: "clear", kind: userLeaves, apply: plain(func(w *world) Transition { return w.user.ClearEmergency() })},
+	}
+	for priority := Normal; priority <= Emergency; priority++ {
+		for _, rights := range []Rights{AllRights, AllRights &^ (MayAlert | MayCancelAlert), MayCallImminentPeril, 0} {
+			for _, flag := range []bool{false, true} {
+				call := CallRequest{Priority: priority, Alert: flag}
+				inputs = append(inputs,
+					input{name: "call", apply: func(w *world) (Intent, Transition, error) { return w.group.Call(call, rights) }},
+					input{name: "call", apply: func(w *world) (Intent, Transition, error) { return w.group.Upgrade(call, rights) }})
+				for whose := NoAlert; whose <= OtherAlert; whose++ {
+					cancel := CancelRequest{Alert: whose, Priority: priority, InCall: flag}
+					inputs = append(inputs, input{name: "cancel", kind: userLeaves,
+						apply: func(w *world) (Intent, Transition, error) { return w.group.Cancel(cancel, rights) }})
+				}
+			}
+		}
+	}
+	return inputs
+}
+
+// staleSlot stands for a request that no machine awaits any longer.
+const staleSlot = 3
+
+func (w *world) request(slot int) Intent {
+	if slot == staleSlot {
+		return Intent{id: 99}
+	}
+	return w.awaited[slot]
+}
+
+func answerInputs(slot int) (inputs []input) {
+	add := func(name string, kind inputKind, said Indications, f func(*Group, Intent) Transition) {
+		inputs = append(inputs, input{name: name, kind: kind, said: said, slot: slot + 1,
+			apply: plain(func(w *world) Transition { return f(&w.group, w.request(slot)) })})
+	}
+	add("failure", failure, Indications{}, (*Group).Failed)
+	add("wait ends", expiry, Indications{}, (*Group).Expired)
+	add("withdraw", userLeaves, Indications{}, (*Group).Withdraw)
+	for _, said := range everyIndications() {
+		add("2xx", success, said, func(g *Group, i Intent) Transition { return g.Accepted(i, Answer{Indications: said}) })
+		add("2xx", success, said, func(g *Group, i Intent) Transition { return g.Accepted(i, Answer{said, true}) })
+		add("re-INVITE", success, said, func(g *Group, i Intent) Transition { return g.Confirmed(i, said) })
+		add("failure", failure, said, func(g *Group, i Intent) Transition { return g.Refused(i, said) })
+		add("INFO", networkWord, said, func(g *Group, i Intent) Transition { return g.Info(i, said) })
+	}
+	return inputs
+}
+
+func unaskedInputs() []input {
+	inputs := []input{{name: "release", kind: failure, apply: plain(func(w *world) Transition { return w.group.Released() })}}
+	for _, said := range everyIndications() {
+		add := func(name string, f func(w *world) Transition) {
+			inputs = append(inputs, input{name: name, kind: networkWord, said: said, apply: plain(f)})
+		}
+		add("receipt", func(w *world) Transition { return w.group.Receipt(said) })
+		for _, notice := range []Notice{{said, false}, {said, true}} {
+			add("notification", func(w *world) Transition { return w.group.Notified(notice) })
+			add("re-INVITE", func(w *world) Transition { return w.group.Invited(notice) })
+		}
+	}
+	return inputs
+}
+
+func otherGroupInputs() []input {
+	return []input{
+		{name: "alert", otherGroup: true, apply: plain(func(w *world) Transition {
+			intent, _, _ := w.other.SendAlert(AllRights)
+			return w.other.Accepted(intent, Answer{})
+		})},
+		{name: "cancel", kind: userLeaves, otherGroup: true, apply: plain(func(w *world) Transition {
+			_, _, _ = w.other.Cancel(CancelRequest{Alert: OwnAlert}, AllRights)
+			return w.other.Receipt(Indications{Alert: False})
+		})},
+	}
+}
+
+func plain(f func(*world) Transition) func(*world) (Intent, Transition, error) {
+	return func(w *world) (Intent, Transition, error) { return Intent{}, f(w), nil }
+}
+
+// move is one edge of one machine.
+type move struct {
+	machine  int
+	from, to uint8
+}
+
+// exploration is the result of giving every input to every reachable world.
+type exploration struct {
+	worlds, steps int
+	causes        map[move]map[string]bool
+	violation     string
+	before        world
+}
+
+var explore = sync.OnceValue(func() (result exploration) {
+	inputs := append(append(userInputs(), unaskedInputs()...), otherGroupInputs()...)
+	for slot := range staleSlot + 1 {
+		inputs = append(inputs, answerInputs(slot)...)
+	}
+	result.causes = map[move]map[string]bool{}
+	seen, queue := map[world]bool{newWorld(): true}, []world{newWorld()}
+	var w world
+	for ; len(queue) > 0; queue = queue[1:] {
+		before := &queue[0]
+		for i := range inputs {
+			in := &inputs[i]
+			if in.slot != 0 && before.request(in.slot-1).id == 0 {
+				continue
+			}
+			w = *before
+			w.group.user, w.other.user = &w.user, &w.user
+			intent, t, err := in.apply(&w)
+			w.group.user, w.other.user = nil, nil
+			result.steps++
+			if w == *before {
+				continue
+			}
+			w.await(intent)
+			if broken := brokenInvariant(before, &w, in, t, err); broken != "" {
+				result.violation, result.before = in.name+": "+broken, *before
+				return result
+			}
+			w.normalise()
+			result.record(before, &w, in)
+			if !seen[w] {
+				seen[w], queue = true, append(queue, w)
+			}
+		}
+	}
+	result.worlds = len(seen)
+	return result
+})
+
+// await notes a new request in the place of one that no machine awaits.
+func (w *world) await(intent Intent) {
+	for i := range w.awaited {
+		if w.group.Awaits(intent) && !w.group.Awaits(w.awaited[i]) {
+			w.awaited[i] = intent
+			return
+		}
+	}
+}
+
+func (g *Group) numbers() [5]uint8 {
+	return numbers(State{MEG: g.meg, MEGC: g.megc, MEA: g.mea, MIG: g.mig, MIGC: g.migc})
+}
+
+func (e *exploration) record(before, after *world, in *input) {
+	from, to := before.group.numbers(), after.group.numbers()
+	for machine := range from {
+		if m := (move{machine, from[machine], to[machine]}); m.from != m.to && !e.causes[m][in.name] {
+			if e.causes[m] == nil {
+				e.causes[m] = map[string]bool{}
+			}
+			e.causes[m][in.name] = true
+		}
+	}
+}
+
+func brokenInvariant(before, after *world, in *input, t Transition, err error) string {
+	switch {
+	case err != nil:
+		return "an action that was turned down changed something"
+	case t.Changed() && (t.Clause == "" || t.taken == 0):
+		return "a change names no clause"
+	case in.otherGroup && before.group != after.group, !in.otherGroup && before.other != after.other:
+		return "one group changed another"
+	case !settles(*after):
+		return "a machine is pending on no request, or outlasts its request and timer"
+	case before.user.emergency && !after.user.emergency && !mayClearEmergency(before, in):
+		return "the emergency state was cleared without the user's cancel"
+	case !in.otherGroup && grantedUnsaid(&before.group, &after.group, in):
+		return "something was granted without the network saying so"
+	}
+	return ""
+}
+
+// settles reports whether ending every awaited request leaves nothing pending.
+func settles(w world) bool {
+	g := &w.group
+	g.user = &w.user
+	for _, intent := range w.awaited {
+		if g.Awaits(intent) {
+			g.Expired(intent)
+		}
+	}
+	return g.meg <= MEGInProgress && g.mig <= MIGInProgress && g.megc != MEGCRequested && g.migc != MIGCRequested &&
+		(g.mea == MEANoAlert || g.mea == MEAInitiated) && g.alert.by|g.emergency.by|g.peril.by == 0
+}
+
+func mayClearEmergency(before *world, in *input) bool {
+	switch in.kind {
+	case userLeaves:
+		return true
+	case networkWord, expiry: // The completion of the user's own cancel.
+		return before.user.leaving && before.group.cancelSent
+	}
+	return false
+}
+
+// grantedUnsaid looks for a machine that reached its granted state other than by
+// the network's word, or by falling back from a cancel.
+func grantedUnsaid(was, is *Group, in *input) bool {
+	agreed := func(c claim, said Indication) bool {
+		return in.kind == success && c.raising() || in.kind > userLeaves && said == True
+	}
+	return is.megc == MEGCGranted && was.megc != MEGCGranted && (in.kind != success || !was.emergency.raising()) ||
+		is.migc == MIGCGranted && was.migc != MIGCGranted && (!was.peril.raising() || !agreed(was.peril, in.said.ImminentPeril)) ||
+		is.meg == MEGInProgress && was.meg != MEGInProgress && was.meg != MEGCancelPending && !agreed(was.emergency, in.said.Emergency) ||
+		is.mig == MIGInProgress && was.mig != MIGInProgress && was.mig != MIGCancelPending && !agreed(was.peril, in.said.ImminentPeril) ||
+		is.mea == MEAInitiated && was.mea != MEAInitiated && !was.wasInitiated && !agreed(was.alert, in.said.Alert)
+}
+
+func TestInvariantsHoldInEveryReachableState(t *testing.T) {
+	skipUnderRaceDetector(t)
+	result := explore()
+	require.Empty(t, result.violation, "from %+v", result.before)
+	t.Logf("%d states, %d transitions", result.worlds, result.steps)
+}
+
+func TestInfoAndIts2xxCommute(t *testing.T) {
+	requests := map[string]func(*Group) (Intent, Transition, error){
+		"emergency": func(g *Group) (Intent, Transition, error) { return g.Call(CallRequest{Emergency, false}, AllRights) },
+		"alert":     func(g *Group) (Intent, Transition, error) { return g.Call(CallRequest{Emergency, true}, AllRights) },
+		"peril": func(g *Group) (Intent, Transition, error) {
+			return g.Call(CallRequest{ImminentPeril, false}, AllRights)
+		},
+		"cancel": func(g *Group) (Intent, Transition, error) {
+			g.Restore(State{Emergency: true, MEG: MEGInProgress, MEA: MEAInitiated}, true)
+			return g.Cancel(CancelRequest{OwnAlert, Emergency, true}, AllRights)
+		},
+	}
+	for name, request := range requests {
+		for _, info := range everyIndications() {
+			for _, body := range everyIndications() {
+				for _, answer := range []Answer{{body, false}, {body, true}} {
+					inOrder, overtaken := new(User).NewGroup(), new(User).NewGroup()
+					intent, _, _ := request(inOrder)
+					inOrder.Accepted(intent, answer)
+					inOrder.Info(intent, info)
+					intent, _, _ = request(overtaken)
+					overtaken.Info(intent, info)
+					overtaken.Accepted(intent, answer)
+					require.Equal(t, inOrder, overtaken, "%s: 2xx %v, INFO %v", name, answer, info)
+				}
+			}
+		}
+	}
+}
