@@ -2,11 +2,14 @@ package sipsyntax
 
 import "math/rand/v2"
 
-// NewToken returns 100 random bits as 20 lower-case letters and digits, for a tag, a Call-ID or a branch.
+// TokenSize is the length of what NewToken returns.
+const TokenSize = 20
+
+// NewToken returns 100 random bits as lower-case letters and digits, for a tag, a Call-ID or a branch.
 // The runtime's generator is ChaCha8 seeded by the operating system, so a token cannot be guessed (RFC 3261 19.3).
 func NewToken() string {
 	const alphabet = "abcdefghijklmnopqrstuvwxyz234567"
-	var token [20]byte
+	var token [TokenSize]byte
 	var bits uint64
 	for i := range token {
 		if i%10 == 0 {

@@ -1,0 +1,79 @@
+package sipua
+
+import (
+	"github.com/emiago/sipgo/sip"
+)
+
+// ClientTx is a request that we sent, across the transactions that its authentication takes.
+type ClientTx struct {
+	agent   *Agent
+	path    Path
+	auth    *Authenticator
+	request outgoing
+	dialog  *Dialog                    // whose CSeq space a retry uses, if any
+	report  func(*sip.Response, error) // as a transaction's
+
+	current    *transaction
+	sentBefore bool
+	finished   bool // no further transaction may start
+	challenges int
+	lastRealms []realm // those that the previous response challenged
+}
+
+// Send sends a request other than INVITE, ACK and CANCEL, with our Via added and challenges answered. done gets
+// the final response or an error, exactly once. With a nil auth, a 401 or 407 is a response like any other.
+func (a *Agent) Send(path Path, req *sip.Request, auth *Authenticator, done func(*sip.Response, error)) *ClientTx {
+	if done == nil {
+		done = func(*sip.Response, error) {}
+	}
+	out := outgoing{Request: req, uri: req.Recipient.String(), cseq: firstCSeq(req)}
+	tx := &ClientTx{agent: a, path: path, auth: auth, request: out, report: done}
+	tx.attempt()
+	return tx
+}
+
+func firstCSeq(req *sip.Request) uint32 {
+	if cseq := req.CSeq(); cseq != nil {
+		return cseq.SeqNo
+	}
+	return 1
+}
+
+// Abandon stops sending the request, and its callback is not called. It may be called on nil.
+func (tx *ClientTx) Abandon() {
+	if tx != nil {
+		tx.finished = true
+		tx.current.terminate()
+	}
+}
+
+// Transmitted reports whether any byte of the request may have left.
+func (tx *ClientTx) Transmitted() bool { return tx != nil && (tx.sentBefore || tx.current.flow != nil) }
+
+// CSeq returns the number of the latest try. Each answer to a challenge takes a new one.
+func (tx *ClientTx) CSeq() uint32 { return tx.request.cseq }
+
+func (tx *ClientTx) attempt() {
+	tx.request.credentials = tx.auth.credentials(tx.request)
+	tx.current = tx.agent.begin(tx.path, tx.request, newBranch(), tx.receive)
+}
+
+func (tx *ClientTx) receive(res *sip.Response, err error) {
+	challenged := err == nil && (res.StatusCode == sip.StatusUnauthorized || res.StatusCode == sip.StatusProxyAuthRequired)
+	if challenged && tx.auth != nil && !tx.finished {
+		tx.authenticate(res)
+		return
+	}
+	tx.report(res, err)
+}
+
+// retry sends the request again as a new transaction (RFC 3261 8.1.3.5).
+func (tx *ClientTx) retry() {
+	tx.sentBefore = true
+	if tx.dialog != nil {
+		tx.request.cseq = tx.dialog.nextCSeq()
+	} else {
+		tx.request.cseq++
+	}
+	tx.attempt()
+}

@@ -1,0 +1,129 @@
+package sipua
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// maxGlare is how many 491 a re-INVITE waits out before the next is its answer.
+const maxGlare = 10
+
+var errNotBuilt = errors.New("the re-INVITE could not be built")
+
+// Reinvite is a re-INVITE that waits for its turn or its answer.
+type Reinvite struct {
+	dialog  *Dialog
+	build   func() *sip.Request
+	done    func(*sip.Response, error)
+	refresh bool
+	try     *invitation // the one on the wire, if any
+	glare   int
+}
+
+// Reinvite sends a re-INVITE once no other INVITE is in progress (RFC 3261 14.1). build is called for each try,
+// and may return nil to give up. 491 and 422 are dealt with; done gets any other final response, or an error.
+func (d *Dialog) Reinvite(build func() *sip.Request, done func(*sip.Response, error)) *Reinvite {
+	if done == nil {
+		done = func(*sip.Response, error) {}
+	}
+	r := &Reinvite{dialog: d, build: build, done: done}
+	if d.state == ended {
+		d.agent.later(func() { r.finish(nil, ErrEnded) })
+		return r
+	}
+	d.queue = append(d.queue, r)
+	d.nextTurn()
+	return r
+}
+
+// Withdraw takes the re-INVITE back and reports true, after which its callback is not called, unless it is on the
+// wire or finished. It may be called on nil.
+func (r *Reinvite) Withdraw() bool {
+	if r == nil || r.try != nil || r.done == nil {
+		return false
+	}
+	r.dequeue()
+	r.done = nil
+	return true
+}
+
+func (r *Reinvite) dequeue() {
+	r.dialog.queue = slices.DeleteFunc(r.dialog.queue, func(queued *Reinvite) bool { return queued == r })
+}
+
+func (r *Reinvite) finish(res *sip.Response, err error) {
+	done := r.done
+	r.dequeue()
+	if r.done = nil; done != nil {
+		r.dialog.agent.protect(func() { done(res, err) })
+	}
+}
+
+// nextTurn looks at the queue soon, unless a back-off will.
+func (d *Dialog) nextTurn() {
+	if len(d.queue) > 0 && !d.turn.armed() {
+		d.agent.arm(&d.turn, 0, d.takeTurn)
+	}
+}
+
+func (d *Dialog) takeTurn() {
+	if d.state != established || len(d.queue) == 0 || d.outbound != nil || d.inbound != nil || d.unacked != nil {
+		return
+	}
+	r := d.queue[0]
+	var req *sip.Request
+	d.agent.protect(func() { req = r.build() })
+	switch {
+	case d.state != established: // build hung up
+	case req == nil || r.done == nil:
+		r.finish(nil, errNotBuilt)
+		d.nextTurn()
+	default:
+		if r.refresh {
+			d.markAsRefresh(req)
+		}
+		d.askForInterval(req)
+		d.invite(d.address(req, d.nextCSeq()), r.receive)
+		r.try = d.outbound
+	}
+}
+
+func (r *Reinvite) receive(res *sip.Response, err error) {
+	d := r.dialog
+	if d.state == ended {
+		return
+	}
+	cancelled := r.try.cancelWanted
+	r.try = nil
+	defer d.nextTurn()
+	switch {
+	case err != nil:
+	case res.IsSuccess():
+		d.takeAgreement(res)
+	case res.StatusCode == sip.StatusRequestPending && r.glare < maxGlare:
+		r.glare++
+		d.agent.arm(&d.turn, d.glareBackOff(), d.takeTurn)
+		return
+	case res.StatusCode == sip.StatusRequestTerminated && cancelled:
+		r.finish(nil, fmt.Errorf("%w: the re-INVITE was cancelled", ErrTimeout))
+		return
+	case d.raiseInterval(res):
+		return
+	}
+	r.finish(res, err)
+	d.endIfGone(res, err)
+}
+
+// glareBackOff follows RFC 3261 14.1.
+func (d *Dialog) glareBackOff() time.Duration {
+	const unit = 10 * time.Millisecond
+	low, high := time.Duration(0), 2*time.Second
+	if d.caller {
+		low, high = 2100*time.Millisecond, 4*time.Second
+	}
+	return d.agent.Between(low, high+unit).Truncate(unit)
+}
