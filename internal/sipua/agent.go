@@ -49,6 +49,7 @@ type Agent struct {
 	random       rand.PCG
 	scratch      []byte // the message being put together
 	sockets      map[*socket]struct{}
+	opened       uint64
 	clients      map[clientKey]*transaction
 	servers      map[serverKey]*ServerTx
 	pendingBytes int

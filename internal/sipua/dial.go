@@ -3,6 +3,7 @@ package sipua
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -82,6 +83,14 @@ func (c *LinkConfig) secure(ctx context.Context, conn net.Conn, target Target) (
 	if config.ServerName == "" {
 		config.ServerName = target.Host
 	}
+	if verify := config.VerifyPeerCertificate; verify != nil {
+		config.VerifyPeerCertificate = func(raw [][]byte, chains [][]*x509.Certificate) error {
+			return asUntrusted(verify(raw, chains))
+		}
+	}
+	if verify := config.VerifyConnection; verify != nil {
+		config.VerifyConnection = func(state tls.ConnectionState) error { return asUntrusted(verify(state)) }
+	}
 	secure := tls.Client(conn, config)
 	err := handshake(ctx, secure)
 	if err == nil {
@@ -91,6 +100,14 @@ func (c *LinkConfig) secure(ctx context.Context, conn net.Conn, target Target) (
 		return nil, fmt.Errorf("%w: %v: %w", ErrCertificate, target, err)
 	}
 	return nil, fmt.Errorf("%w: %v: %w", ErrTransport, target, err)
+}
+
+// asUntrusted makes the verdict of an app's own check, such as pinning, look like that of the standard one.
+func asUntrusted(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &tls.CertificateVerificationError{Err: err}
 }
 
 // openSocket is an unconnected UDP socket meant for one server. Unlike a connected one it sees strangers, so that

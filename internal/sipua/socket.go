@@ -41,6 +41,8 @@ type socket struct {
 	write   func(batch) error
 	packets bool
 	wake    chan struct{}
+	number  uint64 // in the order of opening
+	failed  func(error)
 
 	mu      sync.Mutex
 	queue   batch
@@ -82,6 +84,8 @@ func newPacketSocket(conn io.Closer, send func(data []byte, to net.Addr) error) 
 
 // open starts the socket's two goroutines. failed runs under the lock when either meets an error.
 func (a *Agent) open(s *socket, read func() error, failed func(error)) {
+	a.opened++
+	s.number, s.failed = a.opened, failed
 	a.sockets[s] = struct{}{}
 	a.work.Go(func() {
 		if err := read(); err != nil {
