@@ -29,7 +29,7 @@ var (
 )
 
 // ParseText parses one message as a person pastes it from a log or Wireshark: in
-// any common encoding, with any line ends, indented or padded, after lines that
+// any common encoding, with any line ends, indented or padded, among lines that
 // are not part of it, and with a Content-Length that no longer fits.
 //
 // It is for tools. Bytes from the network are for a SIP stack to parse.
@@ -97,7 +97,7 @@ func assemble(start string, head, bodyLines []string) (sip.Message, error) {
 		return nil, err
 	}
 	contentType := bareType(sipsyntax.Value(m, "Content-Type"))
-	body := strings.Trim(strings.Join(bodyLines, "\r\n"), "\r\n")
+	body := joinBody(contentType, bodyLines)
 	switch {
 	case contentType != "message/sipfrag" && slices.ContainsFunc(bodyLines, startLine.MatchString):
 		return nil, errSeveral
@@ -109,6 +109,20 @@ func assemble(start string, head, bodyLines []string) (sip.Message, error) {
 		m.SetBody([]byte(body + "\r\n"))
 	}
 	return m, nil
+}
+
+// joinBody leaves out the lines of a log that follow the last tag of an XML body.
+// The other types of body ignore such lines by themselves.
+func joinBody(contentType string, lines []string) string {
+	if strings.HasSuffix(currentType(contentType), "+xml") {
+		for i, line := range slices.Backward(lines) {
+			if strings.Contains(line, "</") || strings.Contains(line, "/>") {
+				lines = lines[:i+1]
+				break
+			}
+		}
+	}
+	return strings.Trim(strings.Join(lines, "\r\n"), "\r\n")
 }
 
 // cutContentLength removes the header, and reports whether it announced a body.

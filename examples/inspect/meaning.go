@@ -1,0 +1,79 @@
+package main
+
+import (
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+// meaning is the output. Its keys are a public interface. A body has the same
+// keys in a message as on its own.
+type meaning struct {
+	// Type is "request", "response" or the root element of a document.
+	Type string `json:"type"`
+
+	Method            string    `json:"method,omitempty"`
+	Status            int       `json:"status,omitempty"`
+	Warnings          []warning `json:"warnings,omitempty"`
+	RetryAfterSeconds float64   `json:"retry-after,omitempty"`
+	ResourcePriority  []string  `json:"resource-priority,omitempty"`
+	Priority          string    `json:"priority,omitempty"`
+	AnswerMode        string    `json:"answer-mode,omitempty"`
+	Contact           uri       `json:"contact,omitempty"`
+	TargetDialog      string    `json:"target-dialog,omitempty"`
+	Leave             uri       `json:"leave,omitempty"`
+
+	Group        uri    `json:"group,omitempty"`
+	User         uri    `json:"user,omitempty"`
+	Recipient    uri    `json:"recipient,omitempty"`
+	RequestURI   uri    `json:"mcptt-request-uri,omitempty"`
+	CalledParty  uri    `json:"mcptt-called-party-id,omitempty"`
+	OriginatedBy uri    `json:"originated-by,omitempty"`
+	Alias        uri    `json:"alias,omitempty"`
+	Organisation string `json:"org,omitempty"`
+	ClientID     string `json:"mcptt-client-id,omitempty"`
+	SessionType  string `json:"session-type,omitempty"`
+	HasToken     bool   `json:"has-access-token,omitempty"`
+
+	Emergency         indication `json:"emergency-ind,omitempty"`
+	Alert             indication `json:"alert-ind,omitempty"`
+	ImminentPeril     indication `json:"imminentperil-ind,omitempty"`
+	AlertReceived     indication `json:"alert-ind-rcvd,omitempty"`
+	EmergencyReceived indication `json:"emergency-ind-rcvd,omitempty"`
+	AlertArea         indication `json:"emergency-alert-area-ind,omitempty"`
+
+	LocationReport        *report        `json:"location-report,omitempty"`
+	LocationRequest       *request       `json:"location-request,omitempty"`
+	LocationConfiguration *configuration `json:"location-configuration,omitempty"`
+	LocationError         string         `json:"location-error,omitempty"`
+
+	Media         *media         `json:"media,omitempty"`
+	Resources     []string       `json:"resource-list,omitempty"`
+	Presence      *presence      `json:"presence,omitempty"`
+	Settings      *settings      `json:"settings,omitempty"`
+	Profile       *userProfile   `json:"profile,omitempty"`
+	ServiceConfig *serviceConfig `json:"service-config,omitempty"`
+}
+
+// indication is a JSON boolean. An absent one is zero, and so is left out.
+type indication emergency.Indication
+
+func (i indication) MarshalJSON() ([]byte, error) {
+	return []byte(emergency.Indication(i).String()), nil
+}
+
+// uri is written in canonical form.
+type uri xmlbody.URI
+
+func (u uri) MarshalText() ([]byte, error) { return []byte(xmlbody.URI(u).Canonical()), nil }
+
+func uris(list []xmlbody.URI) []uri {
+	return convert(list, func(u xmlbody.URI) uri { return uri(u) })
+}
+
+func convert[From, To any](list []From, each func(From) To) []To {
+	converted := make([]To, len(list))
+	for i, element := range list {
+		converted[i] = each(element)
+	}
+	return converted
+}
