@@ -9,8 +9,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
@@ -35,6 +37,44 @@ func Sample(t testing.TB, name string) []byte {
 	data, err := os.ReadFile(path(t, "samples", name))
 	require.NoError(t, err)
 	return data
+}
+
+// Documents returns, by the name of its sample, every XML document whose root
+// element matches the regular expression root, those in SIP messages too.
+func Documents(t testing.TB, root string) map[string][]byte {
+	t.Helper()
+	pattern := regexp.MustCompile(`(?s)(<\?xml[^>]*>\s*)?<(` + root + `)[\s>].*</(` + root + `)>`)
+	documents := map[string][]byte{}
+	for _, name := range Samples(t) {
+		sample := Sample(t, name)
+		switch document := pattern.Find(sample); {
+		case document == nil:
+		case filepath.Ext(name) == ".xml":
+			documents[name] = sample
+		default:
+			documents[name] = document
+		}
+	}
+	return documents
+}
+
+// AssertParsed checks that each of the documents gives its value or an error
+// with its cause, and that no document is without one of the two.
+func AssertParsed[T any](t *testing.T, documents map[string][]byte, parse func([]byte) (T, error), values map[string]T, causes map[string]string) {
+	t.Helper()
+	assert.Len(t, documents, len(values)+len(causes))
+	for name, document := range documents {
+		t.Run(name, func(t *testing.T) {
+			value, err := parse(document)
+			if cause, refused := causes[name]; refused {
+				require.ErrorContains(t, err, cause)
+				return
+			}
+			require.NoError(t, err)
+			require.Contains(t, values, name)
+			assert.Equal(t, values[name], value)
+		})
+	}
 }
 
 // Validate fails the test unless xmllint finds doc valid against a schema,
