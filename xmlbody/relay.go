@@ -13,9 +13,9 @@ import (
 // RelayInfo returns the mcptt-info body that a participating function sends on
 // (TS 24.379 12.1.2.1 steps 8, 8a and 9). It sets <mcptt-calling-user-id> in
 // place of any that the client wrote, and removes <functional-alias-URI> unless
-// keepAlias is set. Every other element survives as it was written, unknown
-// ones too, in the schema's order and in UTF-8. A body that [ParseInfo] refuses
-// is refused here.
+// keepAlias is set; look-alikes of those in other namespaces go too. Every other
+// element survives as it was written, unknown ones included, in the schema's
+// order and in UTF-8. A body that [ParseInfo] refuses is refused here.
 func RelayInfo(doc []byte, callingUser URI, keepAlias bool) ([]byte, error) {
 	if err := callingUser.Validate(); err != nil {
 		return nil, fmt.Errorf("mcptt-calling-user-id: %w", err)
