@@ -89,6 +89,9 @@ func writeBody(m sip.Message, parts []Part) {
 	if body.Disposition != "" {
 		m.AppendHeader(sip.NewHeader("Content-Disposition", body.Disposition))
 	}
+	// sipgo would add this, but only after a search that allocates for each header.
+	length := sip.ContentLengthHeader(len(body.Data))
+	m.AppendHeader(&length)
 	m.SetBody(body.Data)
 }
 

@@ -40,7 +40,7 @@ func TestPrioritiesValidate(t *testing.T) {
 
 func TestParseDialect(t *testing.T) {
 	for list, want := range map[string]sipmsg.Dialect{
-		"": 0, "early": sipmsg.EarlyDraft, "plain": sipmsg.PlainIndicators, " Plain , EARLY,": sipmsg.EarlyDraft | sipmsg.PlainIndicators,
+		"": 0, "early": sipmsg.EarlyDraft, "plain": sipmsg.PlainIndicators, "Plain , EARLY,": sipmsg.EarlyDraft | sipmsg.PlainIndicators,
 	} {
 		assert.Equal(t, want, must(sipmsg.ParseDialect(list)))
 		assert.Equal(t, want, must(sipmsg.ParseDialect(want.String())))

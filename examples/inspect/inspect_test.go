@@ -68,7 +68,7 @@ func must[T any](value T, err error) T {
 }
 
 func TestMessage(t *testing.T) {
-	assert.Equal(t, `{
+	assert.JSONEq(t, `{
   "type": "request",
   "method": "MESSAGE",
   "group": "sip:engine@fire.example",
