@@ -96,10 +96,7 @@ func HasToken(m sip.Message, name, token string) bool {
 }
 
 // editable is the part of sipgo's requests and responses that sip.Message leaves out.
-type editable interface {
-	RemoveHeader(name string) bool
-	ReplaceHeader(sip.Header)
-}
+type editable interface{ RemoveHeader(name string) bool }
 
 // Remove deletes every line of a header.
 func Remove(m sip.Message, name string) {
@@ -110,11 +107,17 @@ func Remove(m sip.Message, name string) {
 
 // Set replaces the first line of a header, or adds one.
 func Set(m sip.Message, name, value string) {
-	if old := Header(m, name); old != nil {
-		m.(editable).ReplaceHeader(sip.NewHeader(old.Name(), value))
-		return
+	at := slices.IndexFunc(Headers(m), func(h sip.Header) bool { return SameName(h.Name(), name) })
+	if at >= 0 { // sipgo's ReplaceHeader would leave its typed accessors pointing at the old line
+		name = Headers(m)[at].Name()
+		m.(editable).RemoveHeader(name)
 	}
-	m.AppendHeader(sip.NewHeader(name, value))
+	line := sip.NewHeader(name, value)
+	m.AppendHeader(line)
+	if lines := Headers(m); at >= 0 {
+		copy(lines[at+1:], lines[at:])
+		lines[at] = line
+	}
 }
 
 // Cut splits s at the first separator outside quotes and angle brackets, and trims both halves.

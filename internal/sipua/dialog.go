@@ -218,7 +218,7 @@ func (d *Dialog) endIfGone(res *sip.Response, err error) {
 
 func peerGone(res *sip.Response, err error) error {
 	switch {
-	case errors.Is(err, ErrTimeout):
+	case errors.Is(err, ErrTimeout) && !errors.Is(err, errOverdue):
 		return err
 	case err != nil:
 		return nil

@@ -150,7 +150,8 @@ func (f *Flow) sendRequest(e envelope) error {
 	if !f.usable() {
 		return ErrDown
 	}
-	wire := append(f.agent.scratch[:0], e.data[:e.viaAt]...)
+	wire := f.agent.scratch[:0]
+	wire = append(wire, e.data[:e.viaAt]...)
 	wire = append(append(append(wire, f.via...), e.branch...), crlf...)
 	wire = append(wire, e.data[e.viaAt:]...)
 	f.agent.scratch = wire

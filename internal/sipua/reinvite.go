@@ -12,7 +12,10 @@ import (
 // maxGlare is how many 491 a re-INVITE waits out before the next is its answer.
 const maxGlare = 10
 
-var errNotBuilt = errors.New("the re-INVITE could not be built")
+var (
+	errNotBuilt = errors.New("the re-INVITE could not be built")
+	errOverdue  = fmt.Errorf("%w: the re-INVITE was cancelled", ErrTimeout)
+)
 
 // Reinvite is a re-INVITE that waits for its turn or its answer.
 type Reinvite struct {
@@ -109,8 +112,7 @@ func (r *Reinvite) receive(res *sip.Response, err error) {
 		d.agent.arm(&d.turn, d.glareBackOff(), d.takeTurn)
 		return
 	case res.StatusCode == sip.StatusRequestTerminated && cancelled:
-		r.finish(nil, fmt.Errorf("%w: the re-INVITE was cancelled", ErrTimeout))
-		return
+		res, err = nil, errOverdue
 	case d.raiseInterval(res):
 		return
 	}

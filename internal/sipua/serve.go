@@ -180,7 +180,7 @@ func (p *packetServer) flow(from net.Addr) *Flow {
 // localFor returns the address that a peer reaches us at, which a wildcard socket does not tell.
 func (p *packetServer) localFor(remote netip.AddrPort) net.Addr {
 	local := addrPort(p.conn.LocalAddr())
-	if _, real := p.conn.(*net.UDPConn); real && local.Addr().IsUnspecified() {
+	if _, system := p.conn.(*net.UDPConn); system && local.Addr().IsUnspecified() {
 		if routed, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(remote)); err == nil { // sends nothing
 			defer routed.Close()
 			return net.UDPAddrFromAddrPort(netip.AddrPortFrom(addrPort(routed.LocalAddr()).Addr(), local.Port()))
