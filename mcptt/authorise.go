@@ -1,0 +1,109 @@
+package mcptt
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/profile"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// Profile returns the user profile in force, or nil. Do not change it.
+func (c *Client) Profile() (user *profile.User) {
+	c.conn.locked(func() { user = c.config.Profile })
+	return user
+}
+
+// SetProfile replaces the user profile. With nil the server decides.
+func (c *Client) SetProfile(user *profile.User) {
+	c.conn.locked(func() { c.config.Profile = user })
+}
+
+// SetServiceConfig replaces the service configuration.
+func (c *Client) SetServiceConfig(service *profile.ServiceConfig) error {
+	if err := prioritiesOf(service).Validate(); err != nil {
+		return &FieldError{Field: "service", Err: err}
+	}
+	c.conn.locked(func() { c.setServiceConfig(service) })
+	return nil
+}
+
+func (c *Client) setServiceConfig(service *profile.ServiceConfig) {
+	own, network := c.config.Priorities, prioritiesOf(service)
+	c.priorities = sipmsg.Priorities{
+		Emergency:     cmp.Or(own.Emergency, network.Emergency),
+		ImminentPeril: cmp.Or(own.ImminentPeril, network.ImminentPeril),
+		Normal:        cmp.Or(own.Normal, network.Normal),
+	}
+}
+
+var rightTo = [...]emergency.Rights{
+	profile.SendAlert:           emergency.MayAlert,
+	profile.CancelAlert:         emergency.MayCancelAlert,
+	profile.EmergencyCall:       emergency.MayCallEmergency,
+	profile.CancelEmergency:     emergency.MayCancelEmergency,
+	profile.ImminentPerilCall:   emergency.MayCallImminentPeril,
+	profile.CancelImminentPeril: emergency.MayCancelImminentPeril,
+}
+
+// permit is what the app's profile, policy and routing say of one operation. It
+// is drawn up on the caller's goroutine, before the lock is taken.
+type permit struct {
+	group    URI
+	psi      URI
+	rights   emergency.Rights
+	refusals [len(rightTo)]error
+}
+
+func (c *Client) permit(group URI, actions ...profile.Action) (*permit, error) {
+	var check checks
+	if check.uri("group", group); check.err != nil {
+		return nil, check.err
+	}
+	psi, err := c.psiFor(group)
+	if err != nil {
+		return nil, err
+	}
+	p := &permit{group: group, psi: psi}
+	for _, action := range actions {
+		if reason := c.authorise(action, group); reason != nil {
+			p.refusals[action] = fmt.Errorf("%w: %w", ErrNotAuthorised, reason)
+		} else {
+			p.rights |= rightTo[action]
+		}
+	}
+	return p, nil
+}
+
+func (c *Client) authorise(action profile.Action, group URI) error {
+	switch {
+	case c.config.ServerDecides:
+		return nil
+	case c.config.Policy != nil:
+		return c.config.Policy(action, group)
+	}
+	return c.Profile().Authorise(action, group)
+}
+
+func (c *Client) psiFor(group URI) (URI, error) {
+	if c.config.Controlling == nil {
+		return c.config.PSI, nil
+	}
+	psi, err := c.config.Controlling(group)
+	if err != nil {
+		return "", fmt.Errorf("%w: %w", ErrUnknownGroup, err)
+	}
+	var check checks
+	check.uri("the controlling function of "+string(group), psi)
+	return psi, check.err
+}
+
+// explain turns the machines' refusal of an action into the error for the caller.
+func (p *permit) explain(err error, action profile.Action, g *group) error {
+	if errors.Is(err, emergency.ErrNotAuthorised) {
+		return p.refusals[action]
+	}
+	return g.stateError(err)
+}

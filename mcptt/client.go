@@ -1,0 +1,268 @@
+package mcptt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// Client is one MCPTT user on one device. Every method is safe for concurrent
+// use, also from an event loop or a callback.
+type Client struct {
+	conn       *Conn
+	config     Config
+	priorities sipmsg.Priorities // in force
+	auth       *sipua.Authenticator
+	closed     bool
+
+	user     emergency.User
+	groups   map[URI]*group
+	board    board
+	sessions []*Session
+
+	// A gateway has thousands of idle clients, so these are made when needed.
+	membership *membership
+	locating   *locating
+	keeper     *keeper
+
+	operations []*operation
+	waiting    []*networkWaiter
+	events     hub[Event]
+}
+
+// NewClient validates config, restores what its Store holds, and connects in the
+// background. The client can be used at once.
+func NewClient(config Config) (*Client, error) {
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	config.fillDefaults()
+	c := &Client{conn: config.Conn, config: config}
+	c.setServiceConfig(config.ServiceConfig)
+	c.auth = config.authenticator()
+	if !config.NoRegister {
+		c.membership = newMembership(c)
+	}
+	var link sipua.LinkConfig
+	var err error
+	if c.conn == nil {
+		if c.conn, link, err = newConn(&config); err != nil {
+			return nil, err
+		}
+		c.conn.owner = c
+	}
+	saved := c.load()
+	if c.config.ClientID == "" {
+		c.config.ClientID = saved.clientID
+	}
+	if c.config.ClientID == "" {
+		c.config.ClientID = uuid.New().URN()
+	}
+	c.conn.locked(func() {
+		if err = c.conn.attach(c); err != nil {
+			return
+		}
+		if c.conn.owner == c {
+			c.conn.link = c.conn.agent.Connect(link)
+		}
+		c.restore(saved)
+		if c.conn.up() {
+			c.rejoin()
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func (config *Config) authenticator() *sipua.Authenticator {
+	credentials := sipua.Credentials{Username: config.Username, Password: config.Password}
+	if sim := config.AKA; sim != nil {
+		credentials.AKA = func(ctx context.Context, rand, autn []byte) (sipua.AKAResult, error) {
+			result, err := guarded(func() (AKAResult, error) { return sim(ctx, rand, autn) })
+			return sipua.AKAResult(result), err
+		}
+	} else if config.Password == "" {
+		return nil
+	}
+	return sipua.NewAuthenticator(credentials)
+}
+
+// User returns the MCPTT ID.
+func (c *Client) User() URI { return c.config.User }
+
+// ClientID returns the MCPTT client ID.
+func (c *Client) ClientID() string { return c.config.ClientID }
+
+// State returns the user's emergency state and the machines of one group.
+func (c *Client) State(group URI) (state State) {
+	c.conn.locked(func() {
+		if g := c.groups[group.Canonical()]; g != nil {
+			state = g.machines.State()
+		} else {
+			state = c.user.State()
+		}
+	})
+	return state
+}
+
+// States returns the state of every group on which some machine is not in state 1.
+func (c *Client) States() map[URI]State {
+	states := map[URI]State{}
+	c.conn.locked(func() {
+		for _, g := range c.groups {
+			if state := g.machines.State(); state != c.user.State() {
+				states[g.id] = state
+			}
+		}
+	})
+	return states
+}
+
+// ClearEmergency clears the user's emergency state by hand, as is needed after an
+// alert was refused or a dispatcher cancelled it. It cancels nothing: an alert
+// that is still pending sets the state again with its next attempt.
+func (c *Client) ClearEmergency() {
+	c.conn.locked(func() {
+		if !c.closed {
+			c.record("", c.user.ClearEmergency())
+		}
+	})
+}
+
+// Events returns a channel of what happens, in wire order, until ctx ends or the
+// client is closed. Each call returns a new one.
+//
+// It starts with what stands, so that nothing is missed between [NewClient] and
+// this call: the connection, the received alerts, ringing calls and any trouble
+// with the store. A reader that falls 16,384 events behind gets [Resynchronise].
+func (c *Client) Events(ctx context.Context) (events <-chan Event) {
+	c.conn.locked(func() {
+		r := c.events.subscribe(ctx, c.conn.agent, Resynchronise{})
+		events = r.events
+		if c.closed {
+			c.events.close()
+			return
+		}
+		// Events that still wait for the store are part of what stands.
+		standing := c.standingEvents()
+		r.paused = true
+		c.whenStored(func() { r.resume(standing) })
+	})
+	return events
+}
+
+func (c *Client) standingEvents() []Event {
+	events := []Event{ConnectionChanged{c.connection()}}
+	if c.keeper != nil && c.keeper.trouble != nil {
+		events = append(events, Problem{c.keeper.trouble})
+	}
+	for _, alert := range slices.Backward(c.board.newestFirst()) {
+		events = append(events, AlertRaised{Alert: alert})
+	}
+	for _, call := range c.calls() {
+		if call.stage == CallRinging {
+			events = append(events, IncomingCall{call, call.status()})
+		}
+	}
+	return events
+}
+
+// emit reports an event once everything that it speaks of is stored.
+func (c *Client) emit(event Event) {
+	if c.keeper.busy() {
+		c.whenStored(func() { c.publish(event) })
+		return
+	}
+	c.publish(event)
+}
+
+func (c *Client) publish(event Event) {
+	c.events.publish(event)
+	c.conn.events.publish(ClientEvent{c, event})
+}
+
+func (c *Client) problem(err error) {
+	c.conn.log.Warn("problem", "user", c.config.User, "error", err)
+	c.emit(Problem{err})
+}
+
+// after runs work under the lock once delay has passed, unless the client has closed.
+func (c *Client) after(delay time.Duration, work func()) *sipua.Timer {
+	return c.conn.agent.AfterFunc(delay, func() {
+		if !c.closed {
+			work()
+		}
+	})
+}
+
+// sortedGroups gives a fixed order, so that a simulation can be replayed.
+func (c *Client) sortedGroups() []*group {
+	groups := make([]*group, 0, len(c.groups))
+	for _, id := range slices.Sorted(maps.Keys(c.groups)) {
+		groups = append(groups, c.groups[id])
+	}
+	return groups
+}
+
+// Shutdown leaves the network in good order: it ends the calls and sessions,
+// de-registers, and then closes the client. If ctx ends first, it closes it at once.
+func (c *Client) Shutdown(ctx context.Context) error {
+	// Failing to say goodbye harms nobody: the network's timers clean up.
+	_ = c.perform(ctx, func(done func(error)) { c.endCalls(nil, done) }, nil)
+	_ = c.perform(ctx, func(done func(error)) { c.membership.leave(done) }, nil)
+	return errors.Join(ctx.Err(), c.Close())
+}
+
+// Close stops the client at once, after writing its state to the Store. It
+// cancels no alert and does not de-register.
+//
+// An alert that is still pending resumes with the next client on the same Store.
+// With no Store it is given up, and the error says so by matching [ErrPending].
+func (c *Client) Close() error {
+	if c.conn.owner == c {
+		return c.conn.Close()
+	}
+	return c.stop()
+}
+
+func (c *Client) stop() (err error) {
+	var stored <-chan struct{}
+	c.conn.locked(func() {
+		if c.closed {
+			return
+		}
+		c.closed = true
+		c.conn.detach(c)
+		c.membership.reset()
+		c.locating.stop()
+		for len(c.operations) > 0 {
+			c.operations[0].abort(ErrClosed)
+		}
+		c.endCalls(ErrClosed, func(error) {})
+		for _, g := range c.sortedGroups() {
+			if g.alert.halt(); g.alert.goal == raising && c.keeper == nil {
+				err = fmt.Errorf("the alert on %s was %w, and is given up", g.id, ErrPending)
+			}
+		}
+		stored = c.keeper.flush()
+	})
+	if stored != nil {
+		waitFor(stored, storeCloseGrace)
+	}
+	c.conn.locked(func() {
+		c.keeper.releaseAll()
+		c.events.close()
+	})
+	return err
+}

@@ -1,0 +1,229 @@
+package mcptt
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// Conn is a connection to the network that many clients share, as in a console
+// with several positions or a gateway. It is restored whenever it is lost. A
+// client that is given none makes its own.
+type Conn struct {
+	// The agent's lock guards all the state of this package.
+	agent *sipua.Agent
+	link  *sipua.Link
+	flow  *sipua.Flow // the latest, even while the link is down
+	err   error       // why the link is down; nil before the first try has failed
+
+	proxied      bool
+	serverRoute  string
+	hasFallbacks bool
+
+	owner   *Client         // the one client of a connection that is not shared
+	clients map[URI]*Client // by MCPTT ID and by SIP identity, both canonical
+	events  hub[ClientEvent]
+	closed  bool
+
+	ctx       context.Context // of the app's callbacks
+	cancel    context.CancelFunc
+	workers   workers
+	observers callbacks // Config.Trace and Config.Logger
+	trace     func(Trace)
+	log       *slog.Logger
+}
+
+// NewConn connects in the background. It reads only the fields of config from
+// Server to Trace.
+func NewConn(config Config) (*Conn, error) {
+	conn, link, err := newConn(&config)
+	if err != nil {
+		return nil, err
+	}
+	conn.locked(func() { conn.link = conn.agent.Connect(link) })
+	return conn, nil
+}
+
+func newConn(config *Config) (*Conn, sipua.LinkConfig, error) {
+	targets, serverRoute, err := config.nextHops()
+	if err != nil {
+		return nil, sipua.LinkConfig{}, err
+	}
+	conn := &Conn{
+		proxied: config.Proxy != "", serverRoute: serverRoute, hasFallbacks: len(targets) > 1,
+		clients: map[URI]*Client{}, trace: config.Trace, log: slog.New(slog.DiscardHandler),
+	}
+	conn.ctx, conn.cancel = context.WithCancel(context.Background())
+	conn.observers.workers = &conn.workers
+	if config.Logger != nil {
+		conn.log = slog.New(queuedLog{config.Logger.Handler(), &conn.observers})
+	}
+	agent := sipua.Config{OnRequest: conn.dispatch, OnMalformed: conn.malformed, Logger: conn.log}
+	if conn.trace != nil {
+		agent.OnMessage = func(sent bool, _ *sipua.Flow, wire []byte) {
+			conn.observe(Trace{Message: bytes.Clone(wire), Sent: sent})
+		}
+	}
+	conn.agent = sipua.New(agent)
+	return conn, sipua.LinkConfig{
+		Targets: targets, TLS: config.TLS, Dial: config.Dial, KeepAlive: config.KeepAlive, OnChange: conn.linkChanged,
+	}, nil
+}
+
+// Events returns the events of every client on the connection, under the rules
+// of [Client.Events]. It starts with the state of the connection alone.
+func (conn *Conn) Events(ctx context.Context) (events <-chan ClientEvent) {
+	conn.locked(func() {
+		r := conn.events.subscribe(ctx, conn.agent, ClientEvent{Event: Resynchronise{}})
+		r.offer(ClientEvent{Event: ConnectionChanged{conn.connection()}})
+		if events = r.events; conn.closed {
+			conn.events.close()
+		}
+	})
+	return events
+}
+
+// NetworkChanged says that the device has moved to another network or address.
+// The connection is made anew at once, without waiting to find the old one dead.
+func (conn *Conn) NetworkChanged() {
+	conn.locked(func() {
+		if !conn.closed {
+			conn.link.Reconnect()
+		}
+	})
+}
+
+// Close closes every client on the connection, as [Client.Close] does, and then
+// the connection.
+func (conn *Conn) Close() error {
+	var clients []*Client
+	conn.locked(func() { conn.closed, clients = true, conn.sortedClients() })
+	var errs []error
+	for _, c := range clients {
+		errs = append(errs, c.stop())
+	}
+	conn.cancel()
+	conn.agent.Close()
+	conn.locked(conn.events.close)
+	conn.workers.wait(callbackGrace)
+	return errors.Join(errs...)
+}
+
+// callbackGrace is how long Close waits for the app's callbacks to return.
+const callbackGrace = time.Second
+
+func (conn *Conn) locked(work func()) {
+	conn.agent.Lock()
+	defer conn.agent.Unlock()
+	work()
+}
+
+func (conn *Conn) up() bool { return conn.link != nil && conn.link.Flow() != nil }
+
+func (conn *Conn) connection() Connection {
+	state := Connection{Status: Connecting, Server: conn.link.Target().String(), Err: conn.err}
+	if conn.up() {
+		state.Status = Ready
+	} else if conn.err != nil {
+		state.Status = Offline
+	}
+	return state
+}
+
+func (conn *Conn) linkChanged(up bool, err error) {
+	if conn.err = nil; up {
+		conn.flow = conn.link.Flow()
+	} else {
+		conn.err = offline(err)
+	}
+	state := conn.connection()
+	conn.log.Info("connection", "status", state.Status, "server", state.Server, "error", state.Err)
+	conn.events.publish(ClientEvent{Event: ConnectionChanged{state}})
+	for _, c := range conn.sortedClients() {
+		c.linkChanged(up)
+	}
+}
+
+// sortedClients gives a fixed order, so that a simulation can be replayed.
+func (conn *Conn) sortedClients() []*Client {
+	clients := slices.SortedFunc(maps.Values(conn.clients), func(a, b *Client) int {
+		return cmp.Compare(a.config.User, b.config.User)
+	})
+	return slices.Compact(clients)
+}
+
+func (conn *Conn) attach(c *Client) error {
+	if conn.closed {
+		return ErrClosed
+	}
+	names := [...]URI{c.config.User.Canonical(), c.config.Identity.Canonical()}
+	if conn.clients[names[0]] != nil || conn.clients[names[1]] != nil {
+		return &FieldError{Field: "Config.User", Err: errors.New("already has a client on this connection")}
+	}
+	conn.clients[names[0]], conn.clients[names[1]] = c, c
+	return nil
+}
+
+func (conn *Conn) detach(c *Client) {
+	delete(conn.clients, c.config.User.Canonical())
+	delete(conn.clients, c.config.Identity.Canonical())
+}
+
+// dispatch hands a request from the network to the client that it is for.
+func (conn *Conn) dispatch(tx *sipua.ServerTx) {
+	c := cmp.Or(conn.owner, conn.addressee(tx.Request))
+	if c == nil || c.closed {
+		tx.Reply(sip.StatusNotFound)
+		conn.malformed(tx.Flow, errors.New("a request is for a user who has no client on this connection"))
+		return
+	}
+	c.receive(tx)
+}
+
+// addressee goes by To, then the Request-URI, then <mcptt-request-uri>, which is
+// all that a controlling function gives a gateway.
+func (conn *Conn) addressee(req *sip.Request) *Client {
+	if conn.owner != nil {
+		return nil
+	}
+	to, _ := sipsyntax.ParseAddress(sipsyntax.Value(req, "To"))
+	if c := conn.clients[URI(to.URI).Canonical()]; c != nil {
+		return c
+	}
+	if c := conn.clients[URI(req.Recipient.String()).Canonical()]; c != nil {
+		return c
+	}
+	if body, err := sipmsg.ReadBody(req); err == nil && body.Info != nil {
+		return conn.clients[body.Info.RequestURI.Canonical()]
+	}
+	return nil
+}
+
+func (conn *Conn) malformed(_ *sipua.Flow, err error) {
+	if errors.Is(err, sipua.ErrTooLarge) {
+		err = &causedError{err, ErrLimit}
+	}
+	if err = fmt.Errorf("refused a message: %w", err); conn.owner != nil {
+		conn.owner.problem(err)
+		return
+	}
+	conn.log.Warn("problem", "error", err)
+	conn.events.publish(ClientEvent{Event: Problem{err}})
+}
+
+func (conn *Conn) observe(trace Trace) {
+	trace.Time = time.Now()
+	conn.observers.offer(func() { conn.trace(trace) })
+}

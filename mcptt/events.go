@@ -1,0 +1,133 @@
+package mcptt
+
+import (
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+// Event is one of the structs below. Later releases may add more, so ignore
+// those that you do not know. What an event points to is shared: only read it.
+type Event interface{ event() }
+
+// ConnectionChanged reports a change in the client's standing with the network.
+type ConnectionChanged struct{ Connection }
+
+// StateChanged reports a transition of the machines. Group is empty when only
+// the user's emergency state was cleared.
+type StateChanged struct {
+	Group         URI
+	Before, After State
+	Clause        emergency.Clause
+}
+
+// AlertProgress reports each step of the user's own alert, and of its cancel.
+type AlertProgress struct {
+	Group  URI
+	Status AlertStatus
+	// Attempt counts the tries so far, from 1.
+	Attempt int
+	// Err says why an attempt failed, why the alert ended, or, with
+	// [AlertAccepted], why its cancel did not end it.
+	Err error
+}
+
+// AlertRaised reports another user's alert (12.1.1.3 case 1).
+type AlertRaised struct {
+	Alert
+	// Repeat is whether the alert was on the board already, and is now updated.
+	Repeat bool
+}
+
+// AlertCancelled reports that User's alert was cancelled (12.1.1.3 case 2). User
+// can be this client's own, whose emergency state then stays set.
+type AlertCancelled struct {
+	Group, User URI
+	By          URI
+}
+
+// PriorityNotice reports that User began or joined an emergency or an imminent
+// peril on a group, or ended it (12.1.1.3 cases 3 to 6, and the same in a call).
+type PriorityNotice struct {
+	Group, User, Alias URI
+	Organisation       string
+	Priority           Priority
+	Ended              bool
+}
+
+// AlertArea reports that the user entered or left an emergency alert area. The
+// app decides whether to send an alert (12.1.1.6).
+type AlertArea struct {
+	Group   URI
+	Entered bool
+}
+
+// Unconfirmed reports that the wait for an INFO, a receipt or a confirming
+// re-INVITE ran out.
+type Unconfirmed struct {
+	Group URI
+	// Asked is what the request asked for.
+	Asked emergency.Indications
+}
+
+// IncomingCall reports a call from the network. If it is [CallRinging], answer
+// or decline it.
+type IncomingCall struct {
+	Call   *Call
+	Status CallStatus
+}
+
+// CallChanged reports a new stage, priority or media of a call, its end too.
+type CallChanged struct {
+	Call   *Call
+	Status CallStatus
+}
+
+// SessionEnded reports the end of a pre-established session. Err is nil if
+// either side released it.
+type SessionEnded struct {
+	Session *Session
+	Err     error
+}
+
+// AffiliationChanged reports the network's word on an affiliation. Status is
+// empty if the user is not affiliated, and Err says why if that was refused.
+type AffiliationChanged struct {
+	Group  URI
+	Status xmlbody.AffiliationStatus
+	Err    error
+}
+
+// DocumentsChanged reports that XCAP has brought a user profile or a service
+// configuration.
+type DocumentsChanged struct{}
+
+// Problem reports a failure that no caller is waiting for: a request that was
+// refused as malformed, a failing store or locator, an unsupported trigger.
+type Problem struct{ Err error }
+
+// Resynchronise says that the reader fell behind and events were dropped. Read
+// [Client.Alerts], [Client.States], [Client.Calls] and [Client.Connection] afresh.
+type Resynchronise struct{}
+
+func (ConnectionChanged) event()  {}
+func (StateChanged) event()       {}
+func (AlertProgress) event()      {}
+func (AlertRaised) event()        {}
+func (AlertCancelled) event()     {}
+func (PriorityNotice) event()     {}
+func (AlertArea) event()          {}
+func (Unconfirmed) event()        {}
+func (IncomingCall) event()       {}
+func (CallChanged) event()        {}
+func (SessionEnded) event()       {}
+func (AffiliationChanged) event() {}
+func (DocumentsChanged) event()   {}
+func (Problem) event()            {}
+func (Resynchronise) event()      {}
+
+// ClientEvent is an event on a shared [Conn]. Client is nil if it concerns the
+// connection as a whole.
+type ClientEvent struct {
+	Client *Client
+	Event  Event
+}

@@ -1,0 +1,114 @@
+package mcptt
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+
+	"github.com/mcptt-go/sdk/emergency"
+)
+
+// maxGroups limits the groups on which something is going on at one time.
+const maxGroups = 4096
+
+// group is a client's business on one group.
+type group struct {
+	client   *Client
+	id       URI
+	psi      URI // where its requests go
+	machines *emergency.Group
+
+	alert    ownAlert
+	call     *Call
+	requests []*request // those not settled yet, oldest first
+	stored   storedGroup
+}
+
+// group returns the group with the given ID, new if need be.
+func (c *Client) group(id URI) *group {
+	key := id.Canonical()
+	g := c.groups[key]
+	if g == nil {
+		if c.groups == nil {
+			c.groups = map[URI]*group{}
+		}
+		if len(c.groups) >= maxGroups {
+			c.forgetIdleGroups()
+		}
+		g = &group{client: c, id: id, machines: c.user.NewGroup()}
+		g.alert.group = g
+		c.groups[key] = g
+	}
+	return g
+}
+
+func (c *Client) permittedGroup(p *permit) *group {
+	g := c.group(p.group)
+	g.psi = p.psi
+	return g
+}
+
+// groupNamedByNetwork is group with a limit, which the user's own actions do not have.
+func (c *Client) groupNamedByNetwork(id URI) (*group, error) {
+	g := c.group(id)
+	if len(c.groups) > maxGroups && g.idle() {
+		delete(c.groups, id.Canonical())
+		return nil, fmt.Errorf("%w: more than %d groups are active", ErrLimit, maxGroups)
+	}
+	return g, nil
+}
+
+func (c *Client) forgetIdleGroups() {
+	maps.DeleteFunc(c.groups, func(_ URI, g *group) bool { return g.idle() })
+}
+
+func (g *group) idle() bool {
+	return g.call == nil && len(g.requests) == 0 && g.alert.idle() && g.machines.State() == g.client.user.State()
+}
+
+// apply follows up a transition of the group's machines: it is stored and
+// reported, and whatever was waiting for it goes on.
+func (g *group) apply(t emergency.Transition) {
+	g.store()
+	g.client.record(g.id, t)
+	g.alert.review()
+	if g.call != nil {
+		g.call.publish()
+	}
+	g.concludeRequests()
+}
+
+func (g *group) concludeRequests() {
+	for {
+		i := slices.IndexFunc(g.requests, (*request).settled)
+		if i < 0 {
+			return
+		}
+		r := g.requests[i]
+		g.requests = slices.Delete(g.requests, i, i+1)
+		r.conclude()
+	}
+}
+
+func (c *Client) record(group URI, t emergency.Transition) {
+	if c.conn.trace != nil && len(t.Branches()) > 0 {
+		c.conn.observe(Trace{User: c.config.User, Group: group, Transition: t})
+	}
+	if !t.Changed() {
+		return
+	}
+	if t.Before.Emergency != t.After.Emergency {
+		c.storeClient()
+		c.locating.scheduleReport()
+	}
+	if log := c.conn.log; log.Enabled(context.Background(), slog.LevelInfo) {
+		log.Info("transition", "user", c.config.User, "group", group, "clause", t.Clause, "state", t.After)
+	}
+	c.emit(StateChanged{Group: group, Before: t.Before, After: t.After, Clause: t.Clause})
+}
+
+func (g *group) stateError(cause error) error {
+	return &StateError{Group: g.id, State: g.machines.State(), Err: cause}
+}

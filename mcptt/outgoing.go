@@ -1,0 +1,260 @@
+package mcptt
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/profile"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// CallOptions are the options of [Client.Call] and [Call.Upgrade].
+type CallOptions struct {
+	Priority Priority
+	// Alert raises an emergency alert too. An emergency call carries it; beside
+	// any other it goes by MESSAGE. It outlives the call: if the call fails, is
+	// not allowed or is hung up, the alert is still sent, as by [Client.SendAlert].
+	Alert bool
+	// Position, if known, is sent without asking Config.Locator.
+	Position location.Position
+	// Chat says that the group is a chat group. An upgrade ignores it.
+	Chat bool
+	// NoFloorRequest leaves out the implicit floor request (6.4).
+	NoFloorRequest bool
+}
+
+// callWish is a call or an upgrade that the user has asked for.
+type callWish struct {
+	CallOptions
+	*permit
+}
+
+func (c *Client) callWish(group URI, options *CallOptions) (*callWish, error) {
+	wish := &callWish{CallOptions: orZero(options)}
+	var check checks
+	check.that("CallOptions.Priority", wish.Priority <= Emergency, "is not a priority")
+	if check.position("CallOptions.Position", wish.Position); check.err != nil {
+		return nil, check.err
+	}
+	wish.Position = wish.Position.Clone()
+	// Any call becomes an emergency call if the user turns out to be in emergency.
+	actions := []profile.Action{profile.EmergencyCall}
+	if wish.Priority == ImminentPeril {
+		actions = append(actions, profile.ImminentPerilCall)
+	}
+	if wish.Alert {
+		actions = append(actions, profile.SendAlert)
+	}
+	var err error
+	wish.permit, err = c.permit(group, actions...)
+	return wish, err
+}
+
+func (w *callWish) request() emergency.CallRequest {
+	return emergency.CallRequest{Priority: w.Priority, Alert: w.Alert}
+}
+
+// refusal is why the profile does not allow the priority, if it does not.
+func (w *callWish) refusal() error {
+	switch w.Priority {
+	case Emergency:
+		return w.refusals[profile.EmergencyCall]
+	case ImminentPeril:
+		return w.refusals[profile.ImminentPerilCall]
+	}
+	return nil
+}
+
+// alertApart sees to an alert that was asked for and that no request carries.
+func (w *callWish) alertApart(g *group) {
+	switch refusal := w.refusals[profile.SendAlert]; {
+	case !w.Alert:
+	case refusal != nil:
+		g.client.emit(AlertProgress{Group: g.id, Status: AlertFailed, Err: refusal})
+	case g.alert.goal != raising && g.alert.mea() != emergency.MEAInitiated:
+		g.alert.raise(w.Position, nil)
+	}
+}
+
+// Call places or joins a group call, and returns when the network has set it up.
+// It goes by REFER if a pre-established session is free, and otherwise by INVITE.
+// If ctx ends first, the call is cancelled.
+//
+// A nil error says that there is a call, not that all was granted: read
+// [CallStatus.Priority], and [AlertProgress] for an alert. A user in emergency gets
+// an emergency call without asking, where the profile allows it.
+//
+// A priority call is never held up by an ordinary one on the same group. One that
+// is active is upgraded and returned; one that is still being set up gives way.
+func (c *Client) Call(ctx context.Context, group URI, options *CallOptions) (*Call, error) {
+	wish, err := c.callWish(group, options)
+	if err != nil {
+		return nil, err
+	}
+	var call *Call
+	giveUp := func() {}
+	err = c.perform(ctx, func(done func(error)) {
+		g := c.permittedGroup(wish.permit)
+		if call = g.call; call != nil && call.stage == CallActive && wish.Priority > Normal {
+			giveUp = call.upgrade(wish, done)
+		} else if call = g.place(wish, done); call != nil {
+			giveUp = func() { call.hangUp(ErrCancelled, nil) }
+		}
+	}, func(cause error) error { giveUp(); return cause })
+	if err != nil {
+		return nil, err
+	}
+	return call, nil
+}
+
+// place starts a call, or calls done with the reason why not and returns nil.
+func (g *group) place(wish *callWish, done func(error)) *Call {
+	c := g.client
+	if err := g.makeWayFor(wish); err != nil {
+		done(err)
+		return nil
+	}
+	intent, t, err := g.machines.Call(wish.request(), wish.rights)
+	if err != nil {
+		done(g.stateError(err))
+		return nil
+	}
+	call := g.newCall(wish.Chat)
+	call.onSetUp = append(call.onSetUp, done)
+	call.first = &request{intent: intent, call: call, position: wish.Position}
+	if session := c.freeSession(); session != nil {
+		call.leg, session.leg.call = session.leg, call
+	}
+	g.open(call.first, t)
+	wish.alertApart(g)
+	call.prepare(wish)
+	return call
+}
+
+func (g *group) makeWayFor(wish *callWish) error {
+	err := wish.refusal()
+	if err == nil && g.call == nil && wish.Priority < Emergency && !g.client.user.InEmergency() {
+		err = g.client.roomForCall()
+	}
+	switch call := g.call; {
+	case err != nil:
+		wish.alertApart(g)
+		return err
+	case call == nil:
+	case wish.Priority == Normal:
+		return g.stateError(ErrCallExists)
+	case !call.incoming && call.first.asksFor() >= wish.Priority:
+		return g.stateError(emergency.ErrInProgress)
+	default:
+		call.hangUp(ErrCancelled, nil)
+	}
+	return nil
+}
+
+// asksFor is the priority that the request wants granted, not one that it joins at.
+func (r *request) asksFor() Priority {
+	if r.intent.Indications == (emergency.Indications{}) {
+		return Normal
+	}
+	return r.intent.Priority
+}
+
+func (c *Client) roomForCall() error {
+	if len(c.groups) > c.config.MaxCalls && len(c.calls()) >= c.config.MaxCalls {
+		return fmt.Errorf("%w: there are %d calls (Config.MaxCalls)", ErrLimit, c.config.MaxCalls)
+	}
+	return nil
+}
+
+// prepare gathers what the first request needs: a network, media and a position.
+func (call *Call) prepare(wish *callWish) {
+	c, r := call.client, call.first
+	c.whenOnline(transactionLimit, needsOperator, func(err error) {
+		if call.stage == CallEnded {
+			return
+		}
+		if err != nil {
+			call.placingFailed(reply{err: err})
+			return
+		}
+		call.openMedia(r.intent.Priority == Emergency, func(err error) {
+			if err != nil {
+				call.placingFailed(reply{err: err})
+				return
+			}
+			call.locateFor(r, wish, func() {
+				if call.leg.session != nil {
+					call.refer(wish)
+				} else {
+					call.sendInvite(wish)
+				}
+			})
+		})
+	})
+}
+
+// locateFor finds the position if the request is to carry one, and then goes on
+// unless the call has ended.
+func (call *Call) locateFor(r *request, wish *callWish, then func()) {
+	if r.intent.Indications.Alert != emergency.True && !call.reportsTalker(wish) {
+		then()
+		return
+	}
+	call.client.locate(wish.Position, func(position location.Position) {
+		if r.position = position; call.stage != CallEnded {
+			then()
+		}
+	})
+}
+
+// reportsTalker is whether a floor request takes the talker's location along (6.4).
+func (call *Call) reportsTalker(wish *callWish) bool {
+	user := call.client.config.Profile
+	return !wish.NoFloorRequest && user != nil && user.LocationWhenTalking
+}
+
+// offering is the content of a request that starts or upgrades the call.
+func (call *Call) offering(r *request, wish *callWish) sipmsg.Content {
+	content := call.sent(r)
+	content.SDP = call.leg.negotiator.Offer(!wish.NoFloorRequest)
+	if content.Location == nil && call.reportsTalker(wish) && !r.position.IsZero() {
+		content.Location = call.client.locator().report(location.Request{}, r.position)
+	}
+	return content
+}
+
+func (call *Call) sendInvite(wish *callWish) {
+	c, r := call.client, call.first
+	req, err := c.reachableSender(call.group.psi).Invite(call.offering(r, wish))
+	call.leg.invite(req, err, func(re reply) {
+		switch {
+		case re.err == nil:
+			call.stage = CallActive
+			call.accepted(r, re)
+			call.activate()
+		case r.joinedAStaleEmergency(re):
+			r.intent, call.plain = emergency.Intent{}, true
+			call.sendInvite(wish)
+		default:
+			call.placingFailed(re)
+		}
+	})
+}
+
+// joinedAStaleEmergency recognises the bare 403 for an emergency Resource-Priority
+// on a group that is no longer in emergency (6.3.3.1.17): we missed the notice of
+// its end, and would otherwise be locked out of the group.
+func (r *request) joinedAStaleEmergency(re reply) bool {
+	return r.asksFor() == Normal && r.intent.Priority > Normal &&
+		re.Status == sip.StatusForbidden && rejected(re.err).Warning.Code == 0
+}
+
+func (call *Call) placingFailed(re reply) {
+	call.client.membership.noteRefusal(re.err)
+	call.first.failed(re)
+	call.end(re.err)
+}

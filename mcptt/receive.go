@@ -1,0 +1,199 @@
+package mcptt
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// receive handles a request outside any dialog of a call.
+func (c *Client) receive(tx *sipua.ServerTx) {
+	var handle func(*sipua.ServerTx, *sipmsg.Notice) error
+	switch tx.Request.Method {
+	case sip.MESSAGE:
+		handle = c.receiveMessage
+	case sip.INVITE:
+		handle = c.receiveCall
+	case sip.NOTIFY:
+		handle = c.membership.receiveNotify
+	default:
+		notAllowed(tx)
+		return
+	}
+	c.serve(tx, handle)
+}
+
+func notAllowed(tx *sipua.ServerTx) {
+	res := sipsyntax.NewResponse(tx.Request, sip.StatusMethodNotAllowed)
+	res.AppendHeader(sip.NewHeader("Allow", "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, MESSAGE, NOTIFY, OPTIONS"))
+	tx.Respond(res)
+}
+
+// serve reads a request and has it handled. A handler that returns an error has
+// changed nothing, and the request is refused.
+func (c *Client) serve(tx *sipua.ServerTx, handle func(*sipua.ServerTx, *sipmsg.Notice) error) {
+	sender := c.sender("")
+	notice, err := sender.ReadRequest(tx.Request)
+	if err == nil {
+		err = handle(tx, &notice)
+	}
+	switch {
+	case err != nil:
+		c.refuse(tx, err)
+	case notice.LocationErr != nil:
+		c.problem(fmt.Errorf("ignored the location in a %s: %w", tx.Request.Method, notice.LocationErr))
+	}
+}
+
+func (c *Client) refuse(tx *sipua.ServerTx, err error) {
+	c.problem(fmt.Errorf("refused a %s: %w", tx.Request.Method, err))
+	if _, hasStatus := errors.AsType[*sipmsg.RequestError](err); hasStatus || !errors.Is(err, ErrLimit) {
+		tx.Respond(sipmsg.Reject(tx.Request, err))
+		return
+	}
+	// Not 503, which would stop a proxy from sending the cancels that make room.
+	res := sipmsg.Reject(tx.Request, &sipmsg.RequestError{Status: sip.StatusInternalServerError, Part: "request", Err: err})
+	res.AppendHeader(sip.NewHeader("Retry-After", "5"))
+	tx.Respond(res)
+}
+
+// acceptOnceStored answers 200 when what the request brought can survive a crash.
+func (c *Client) acceptOnceStored(tx *sipua.ServerTx) {
+	c.whenStored(func() { tx.Reply(sip.StatusOK) })
+}
+
+func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
+	if n.AlertReceipt || n.EmergencyReceipt {
+		c.receiveReceipt(n)
+	} else if err := c.receiveNotification(n); err != nil {
+		return err
+	}
+	if n.AlertArea != emergency.Absent {
+		c.emit(AlertArea{Group: n.Group, Entered: n.AlertArea == emergency.True})
+	}
+	c.acceptOnceStored(tx)
+	c.receiveLocationOrder(n)
+	return nil
+}
+
+// receiveNotification is 12.1.1.3.
+func (c *Client) receiveNotification(n *sipmsg.Notice) error {
+	if n.Indications.Alert == emergency.True {
+		if err := c.roomFor(n.Group, n.User); err != nil {
+			return err
+		}
+	}
+	if n.Group == "" && n.Indications.Alert == emergency.False {
+		n.Group = c.groupOfAlertBy(cmp.Or(n.OriginatedBy, n.User))
+	}
+	g := c.groups[n.Group.Canonical()]
+	if raises := n.Indications.Emergency == emergency.True || n.Indications.ImminentPeril == emergency.True; raises && n.Group != "" {
+		var err error
+		if g, err = c.groupNamedByNetwork(n.Group); err != nil {
+			return err
+		}
+	}
+	c.announce(n)
+	if g != nil {
+		g.notified(g.machines.Notified, n)
+	}
+	return nil
+}
+
+func (g *group) notified(input func(emergency.Notice) emergency.Transition, n *sipmsg.Notice) {
+	if said := n.Indications; g.call != nil && (said.Emergency == emergency.True || said.ImminentPeril == emergency.True) {
+		g.call.plain = false
+	}
+	g.apply(input(emergency.Notice{Indications: n.Indications, AboutOwnAlert: g.client.isUser(n.OriginatedBy)}))
+}
+
+func (c *Client) groupOfAlertBy(user URI) URI {
+	if !c.isUser(user) {
+		return c.board.onlyGroupOf(user)
+	}
+	if alerting := slices.DeleteFunc(c.sortedGroups(), func(g *group) bool { return !g.alert.active() }); len(alerting) == 1 {
+		return alerting[0].id
+	}
+	return ""
+}
+
+// announce is the "should display" of 12.1.1.3: it updates the board and tells the app.
+func (c *Client) announce(n *sipmsg.Notice) {
+	switch n.Indications.Alert {
+	case emergency.True:
+		c.alertRaised(n)
+	case emergency.False:
+		c.alertCancelled(n.Group, cmp.Or(n.OriginatedBy, n.User), n.User)
+	}
+	notice := func(priority Priority, said emergency.Indication) {
+		if said != emergency.Absent {
+			c.emit(PriorityNotice{
+				Group: n.Group, User: n.User, Alias: n.Alias, Organisation: n.Organisation,
+				Priority: priority, Ended: said == emergency.False,
+			})
+		}
+	}
+	notice(Emergency, n.Indications.Emergency)
+	notice(ImminentPeril, n.Indications.ImminentPeril)
+}
+
+// receiveReceipt handles the controlling function's receipt for a MESSAGE of
+// ours. It names no request, and may name no group.
+func (c *Client) receiveReceipt(n *sipmsg.Notice) {
+	if n.ClientID != "" && !URI(n.ClientID).Equal(URI(c.config.ClientID)) {
+		return // It is for another of the user's devices.
+	}
+	g := c.groups[n.Group.Canonical()]
+	if n.Group == "" {
+		g = c.onlyGroupOwedAReceipt()
+	}
+	if g == nil {
+		return
+	}
+	said := n.Indications
+	if r := g.cancelOfOtherAnsweredBy(n); r != nil {
+		r.heard(said)
+		r.settleOther()
+		said.Alert = emergency.Absent
+	} else if n.AlertReceipt && said.Alert != emergency.False {
+		g.alert.acknowledge()
+	}
+	if n.EmergencyReceipt && said.Emergency == emergency.Absent && g.machines.State().MEG == emergency.MEGCancelPending {
+		said.Emergency = emergency.False
+	}
+	g.apply(g.machines.Receipt(said))
+}
+
+func (c *Client) onlyGroupOwedAReceipt() *group {
+	owed := slices.DeleteFunc(c.sortedGroups(), func(g *group) bool {
+		return len(g.requests) == 0 && g.alert.goal == settled && g.alert.status() != AlertAccepted
+	})
+	if len(owed) != 1 {
+		return nil
+	}
+	return owed[0]
+}
+
+// cancelOfOtherAnsweredBy finds the cancel of another user's alert that a receipt
+// is for. Where it could be for our own alert as well, it is taken to be.
+func (g *group) cancelOfOtherAnsweredBy(n *sipmsg.Notice) *request {
+	alert, named := n.Indications.Alert, n.OriginatedBy != ""
+	couldBeOurs := alert == emergency.False && g.alert.goal == cancelling || alert == emergency.True && g.alert.goal == raising
+	if !n.AlertReceipt || alert == emergency.Absent || couldBeOurs && !named {
+		return nil
+	}
+	for _, r := range g.requests {
+		if r.otherIsOpen && r.call == nil && r.sent && (r.accepted || alert == emergency.False) && (!named || n.OriginatedBy.Equal(r.other)) {
+			return r
+		}
+	}
+	return nil
+}
