@@ -1,0 +1,37 @@
+// Package mcptttest runs a real MCPTT network on loopback, for tests, as net/http/httptest runs a web server.
+//
+//	server := mcptttest.NewServer(nil)
+//	defer server.Close()
+//	client, err := mcptt.NewClient(server.Config("sip:unit7@fire.example"))
+//
+// One [Server] plays the IMS core, the participating function and the controlling function. It does registration,
+// service authorisation, affiliation, alerts, emergency and imminent peril group calls, pre-established sessions,
+// location requests and XCAP. It carries no media. It is not for production: it believes whoever has no password.
+//
+// # Users and groups
+//
+// By default anyone may do anything in any group. A user is reachable once it has sent a request, over the flow that
+// it was last heard on, so each user has one device. It hears of a group once it is affiliated: by PUBLISH, by an
+// alert or a call of its own, or as one of the [Group]'s Members. [Options] list users and groups, withhold rights
+// and make demands.
+//
+// Requests to [Server].ControllingPSI come from a gateway or a participating function. They are not challenged, and
+// name their user in <mcptt-calling-user-id>.
+//
+// # Notifications
+//
+// Each user gets its notifications in order, one at a time, and each again until it is answered. News that an INVITE
+// failed to bring, or may have brought out of order, follows by MESSAGE. So once the network heals, the last that a
+// user has heard of each alert is true.
+//
+// # Steering and watching
+//
+// [Server.Script] sets the answer to a coming request. [Server.Notify], [Server.Call], [Server.Reinvite],
+// [Server.SendInfo] and [Server.Bye] make the server speak first. [Server.Restart] and [Server.Forget] make it fail.
+// [Server.Next] waits for a request and [Server.Wait] for a state, so no test needs to sleep.
+//
+// # Virtual time
+//
+// With [Options].Listen and ListenPacket of a network in memory, the server runs inside a testing/synctest bubble.
+// Nothing random decides what it sends first.
+package mcptttest

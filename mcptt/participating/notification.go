@@ -1,0 +1,108 @@
+package participating
+
+import (
+	"errors"
+	"strconv"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/sipserver"
+	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+// notification is a MESSAGE with an mcptt-info body.
+type notification struct {
+	request *sip.Request
+	info    xmlbody.Info
+	// The documents as they came, since the elements that we do not know have to go on too.
+	infoXML, locationXML []byte
+	// sender is the MCPTT ID of step 2, once it is known.
+	sender xmlbody.URI
+}
+
+// readMessage returns a MESSAGE that can be sent on, or else the response that refuses the request.
+func readMessage(req *sip.Request) (*notification, *sip.Response) {
+	if req.Method != sip.MESSAGE {
+		res := sipsyntax.NewResponse(req, 405)
+		sipserver.Add(res, "Allow", "MESSAGE, OPTIONS")
+		return nil, res
+	}
+	if hopsLeft(req) == 0 {
+		return nil, sipsyntax.NewResponse(req, 483)
+	}
+	body, err := sipmsg.ReadBody(req)
+	if err != nil {
+		return nil, sipmsg.Reject(req, err)
+	}
+	if body.Info == nil {
+		return nil, notAllowed(req, "a missing mcptt-info body")
+	}
+	if err := body.Info.RequestURI.Validate(); err != nil {
+		return nil, sipmsg.Reject(req, &sipmsg.RequestError{
+			Status: 400, Part: sipmsg.InfoType, Err: errors.New("mcptt-request-uri is missing or is not a URI"),
+		})
+	}
+	return &notification{
+		request:     req,
+		info:        *body.Info,
+		infoXML:     sipserver.Part(body.Parts, sipmsg.InfoType),
+		locationXML: sipserver.Part(body.Parts, sipmsg.LocationType),
+	}, nil
+}
+
+// readNotification is readMessage for a client's request, which must be about an emergency.
+func readNotification(req *sip.Request) (*notification, *sip.Response) {
+	n, refusal := readMessage(req)
+	if refusal == nil && n.info.Indications == (emergency.Indications{}) {
+		return nil, notAllowed(req, "a missing emergency indication")
+	}
+	return n, refusal
+}
+
+func (n *notification) group() xmlbody.URI { return n.info.RequestURI }
+
+// urgent is the condition of NOTE 1.
+func (n *notification) urgent() bool {
+	return n.info.Indications.Alert == emergency.True || n.info.Indications.Emergency == emergency.True
+}
+
+// onward builds the request for the controlling function: steps 6 to 11.
+func (n *notification) onward(psi xmlbody.URI, keepAlias bool) (*sip.Request, error) {
+	req, err := n.readdress(psi, sipserver.FirstURI(n.request, sipserver.AssertedIdentity))
+	if err != nil {
+		return nil, err
+	}
+	info, err := xmlbody.RelayInfo(n.infoXML, n.sender, keepAlias)
+	if err != nil {
+		return nil, &sipmsg.RequestError{Status: 400, Part: sipmsg.InfoType, Err: err}
+	}
+	parts := []sipmsg.Part{{Type: sipmsg.InfoType, Data: info}}
+	if n.locationXML != nil {
+		parts = append(parts, sipmsg.Part{Type: sipmsg.LocationType, Data: n.locationXML})
+	}
+	return req, sipmsg.SetBody(req, parts...)
+}
+
+// readdress starts a new MESSAGE with those headers of this one that hold from end to end.
+func (n *notification) readdress(to, from xmlbody.URI) (*sip.Request, error) {
+	req, err := sipserver.NewRequest(sip.MESSAGE, to, from, to)
+	if err != nil {
+		return nil, err
+	}
+	sipsyntax.Set(req, "Max-Forwards", strconv.Itoa(hopsLeft(n.request)-1))
+	sipserver.Copy(req, n.request, sipserver.AssertedIdentity, "Privacy", "Accept-Contact", "Reject-Contact", "Resource-Priority")
+	sipserver.Add(req, "P-Asserted-Service", sipserver.ICSI)
+	return req, nil
+}
+
+// hopsLeft is carried across the relay so that a routing loop ends (RFC 7332).
+func hopsLeft(req *sip.Request) int {
+	hops, err := strconv.ParseUint(sipsyntax.Value(req, "Max-Forwards"), 10, 8)
+	if err != nil {
+		return 70
+	}
+	return int(hops)
+}

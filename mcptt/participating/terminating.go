@@ -1,0 +1,83 @@
+package participating
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/internal/sipserver"
+	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+var errUnreachable = errors.New("participating: no open flow to the user")
+
+// clientSide faces the served users.
+type clientSide struct {
+	side
+	served map[xmlbody.URI]*served // by MCPTT ID
+}
+
+// served is a user whose request was relayed.
+type served struct {
+	identity xmlbody.URI
+	binding  sipserver.Binding
+}
+
+func (c *clientSide) heard(user, identity xmlbody.URI, flow *sipua.Flow) {
+	c.agent.Lock()
+	defer c.agent.Unlock()
+	s := c.served[user.Canonical()]
+	if s == nil {
+		s = new(served)
+		put(&c.served, user, s)
+	}
+	s.identity = identity
+	s.binding.Heard(flow)
+}
+
+// fromController takes a receipt or a notification for a served user, whom <mcptt-request-uri> names
+// (12.1.2.2, 12.1.2.3). Without the receipt a client could not know that its alert was acknowledged.
+func (f *Function) fromController(tx *sipua.ServerTx) {
+	n, refusal := readMessage(tx.Request)
+	if refusal != nil {
+		tx.Respond(refusal)
+		return
+	}
+	if !f.admit(tx, n) {
+		return
+	}
+	place := f.controllers.order.join(n.info.RequestURI, "")
+	f.work(&f.controllers.side, tx, place, func(ctx context.Context) *sip.Response {
+		answer, err := f.clients.deliver(ctx, n, place)
+		if err != nil {
+			return sipsyntax.NewResponse(n.request, 480)
+		}
+		return passBack(n.request, answer)
+	})
+}
+
+func (c *clientSide) deliver(ctx context.Context, n *notification, place *place) (*sip.Response, error) {
+	identity, flow := c.find(n.info.RequestURI)
+	if flow == nil {
+		return nil, errUnreachable
+	}
+	req, err := n.readdress(identity, cmp.Or(sipserver.Claimed(n.request), identity))
+	if err != nil {
+		return nil, err
+	}
+	sipserver.CopyBody(req, n.request)
+	return c.exchange(ctx, flow, req, place)
+}
+
+func (c *clientSide) find(user xmlbody.URI) (identity xmlbody.URI, flow *sipua.Flow) {
+	c.agent.Lock()
+	defer c.agent.Unlock()
+	if s := c.served[user.Canonical()]; s != nil {
+		return s.identity, s.binding.Flow()
+	}
+	return "", nil
+}
