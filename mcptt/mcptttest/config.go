@@ -1,0 +1,43 @@
+package mcptttest
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/profile"
+)
+
+var errOtherChallenge = errors.New("mcptttest: the AKA challenge is not the listed user's")
+
+// Config returns the configuration of a client that meets the server's demands: it has the user's secrets and the
+// groups that list it, and connects by TLS if the server has that, or else by TCP. On a network in memory, the
+// caller adds Dial and XCAP's HTTPClient.
+func (s *Server) Config(user mcptt.URI) mcptt.Config {
+	listed, _ := s.subscriber(user)
+	config := mcptt.Config{
+		User: user, PSI: s.PSI, PreEstablishedPSI: s.PreEstablishedPSI, Groups: s.groupsOf(user),
+		Server: cmp.Or(s.TLSURL, s.URL), TLS: s.TLSConfig(), Password: listed.Password,
+		Priorities: s.options.Priorities, Dialect: s.options.Dialect,
+	}
+	if listed.Identity != user {
+		config.Identity = listed.Identity
+	}
+	if listed.Token != "" || s.options.RequireAuthorisation {
+		config.Token = func(context.Context) (string, error) { return cmp.Or(listed.Token, "any-token"), nil }
+	}
+	if vector := listed.AKA; vector != nil {
+		config.AKA = func(_ context.Context, rand, autn []byte) (mcptt.AKAResult, error) {
+			if !slices.Equal(rand, vector.RAND) || !slices.Equal(autn, vector.AUTN) {
+				return mcptt.AKAResult{}, errOtherChallenge
+			}
+			return mcptt.AKAResult{RES: vector.RES}, nil
+		}
+	}
+	if s.XCAPRoot != "" {
+		config.XCAP = &profile.XCAP{Root: s.XCAPRoot}
+	}
+	return config
+}
