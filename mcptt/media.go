@@ -22,11 +22,7 @@ type Stream struct {
 	Close func()
 }
 
-const (
-	mediaLimit = 2 * time.Second
-	// discardPort stands for a floor control port where the app has no media.
-	discardPort = 9
-)
+const mediaLimit = 2 * time.Second
 
 // SetMedia moves the app's end of the call, as after a change of network, and
 // tells the network by re-INVITE. For a call in a session it moves the session's.
@@ -68,7 +64,7 @@ func (call *Call) openMedia(isEmergency bool, then func(error)) {
 	c.openLeg(call.group.id, func(l *leg, err error) {
 		if err != nil && isEmergency && call.stage != CallEnded {
 			c.problem(fmt.Errorf("the emergency call goes ahead without speech: %w", err))
-			l, err = c.newLeg(signallingOnly)
+			l, err = c.newLeg(Stream{})
 		}
 		if call.stage == CallEnded {
 			l.closeMedia()
@@ -81,11 +77,9 @@ func (call *Call) openMedia(isEmergency bool, then func(error)) {
 	})
 }
 
-var signallingOnly = Stream{Local: sipmsg.Media{FloorPort: discardPort}}
-
 func (c *Client) openLeg(group URI, then func(*leg, error)) {
 	if c.config.Media == nil {
-		then(c.newLeg(signallingOnly))
+		then(c.newLeg(Stream{}))
 		return
 	}
 	discard := func(stream Stream, err error) {
