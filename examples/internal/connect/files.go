@@ -1,0 +1,48 @@
+package connect
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+)
+
+const maxFileSize = 8 << 20
+
+// load parses the file that a flag names. With no path it returns nil.
+func load[T any](name, path string, parse func([]byte) (*T, error)) (*T, error) {
+	if path == "" {
+		return nil, nil
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if len(data) > maxFileSize {
+		return nil, fmt.Errorf("%s %s: the file is over the limit of %d MiB", name, path, maxFileSize>>20)
+	}
+	value, err := parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s %s: %w", name, path, err)
+	}
+	return value, nil
+}
+
+// Roots returns a configuration that trusts the certificates in the file of the
+// -ca flag. With no path it returns nil, which trusts the system's roots.
+func Roots(path string) (*tls.Config, error) {
+	return load("-ca", path, func(pem []byte) (*tls.Config, error) {
+		roots := x509.NewCertPool()
+		if !roots.AppendCertsFromPEM(pem) {
+			return nil, errors.New("no certificate in PEM form")
+		}
+		return &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}, nil
+	})
+}
