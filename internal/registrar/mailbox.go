@@ -10,11 +10,13 @@ import (
 )
 
 const (
-	// MaxLetters bounds a mailbox whose owner never comes back.
-	MaxLetters = 1 << 17
+	// maxLetters bounds a mailbox whose owner never comes back.
+	maxLetters = 1 << 17
 
 	firstRetry = 500 * time.Millisecond
 	lastRetry  = 4 * time.Second
+	// datagramLifetime is T4 of RFC 3261 17.1.2.2.
+	datagramLifetime = 5 * time.Second
 )
 
 var errFull = errors.New("the recipient's queue is full")
@@ -42,7 +44,7 @@ type Mailbox struct {
 
 // Post queues a letter. In a full mailbox it takes the place of the oldest one that is not under way.
 func (m *Mailbox) Post(letter Letter) {
-	if len(m.letters) >= MaxLetters {
+	if len(m.letters) >= maxLetters {
 		m.letters[0], m.letters[1] = m.letters[1], m.letters[0]
 		m.finish(nil, errFull)
 	}
@@ -80,10 +82,10 @@ func (m *Mailbox) answered(res *sip.Response, err error) {
 	case errors.Is(err, sipua.ErrTooLarge):
 	case err != nil:
 		m.account.binding.Failed(flow)
-		m.wait()
+		m.backOff()
 		return
 	case meansLater(res.StatusCode) && !m.letters[0].AnyAnswer:
-		m.wait()
+		m.backOff()
 		return
 	}
 	m.pause = 0
@@ -96,9 +98,13 @@ func meansLater(status int) bool {
 	return status == 408 || status == 430 || status == 477 || status == 480 || status/100 == 5
 }
 
-func (m *Mailbox) wait() {
+func (m *Mailbox) backOff() {
 	m.pause = min(max(2*m.pause, firstRetry), lastRetry)
-	m.retry = m.account.registrar.agent.AfterFunc(m.pause, func() {
+	m.wait(m.pause)
+}
+
+func (m *Mailbox) wait(pause time.Duration) {
+	m.retry = m.account.registrar.agent.AfterFunc(pause, func() {
 		m.retry = nil
 		m.send()
 	})

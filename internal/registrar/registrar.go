@@ -130,12 +130,14 @@ func (r *Registrar) Forget() {
 	}
 }
 
-// Restarted sends again what was in flight when the agent was reset.
+// Restarted sends again what was in flight when the agent was reset. To a UDP user it first lets the old datagrams
+// drain: one that came late would undo newer news.
 func (r *Registrar) Restarted() {
 	for _, a := range r.accounts {
 		for _, m := range a.mailboxes() {
-			m.recall()
-			m.send()
+			if m.recall(); m.Busy() && a.Flow() != nil {
+				m.wait(datagramLifetime)
+			}
 		}
 	}
 }

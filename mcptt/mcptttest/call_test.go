@@ -237,6 +237,20 @@ func TestMediaIsNegotiatedAndABadOfferChangesNothing(t *testing.T) {
 	})
 }
 
+func TestCallKeepsOnlyAnActiveAliasAndTakesOtherRequests(t *testing.T) {
+	const pump = "sip:pump@fire.example"
+	withRig(t, mcptttest.Options{Users: []mcptttest.User{{ID: unit7, Aliases: []xmlbody.URI{pump}}}}, func(t *testing.T, r *rig) {
+		call := r.member(unit7).call(chat, emergencyOn, alertOn, alias("sip:chief@fire.example"))
+		assert.Empty(t, r.Alerts()[0].Alias)
+		call.change(200, emergencyOn, alertOn, alias(pump))
+		assert.Equal(t, xmlbody.URI(pump), r.Alerts()[0].Alias)
+
+		for method, status := range map[string]int{"UPDATE": 200, "INFO": 200, "REFER": 405} {
+			call.Do(call.inDialog(method, ""), status)
+		}
+	})
+}
+
 func TestSecondCallOfAUserReplacesItsFirst(t *testing.T) {
 	withRig(t, mcptttest.Options{}, func(t *testing.T, r *rig) {
 		before := r.member(unit7).call(prearranged)

@@ -62,6 +62,17 @@ func TestUDPTakesOverWhenTheConnectionForALargeRequestCloses(t *testing.T) {
 	})
 }
 
+func TestUDPTakesOverFromASilentConnection(t *testing.T) {
+	withRig(t, mcptttest.Options{}, func(_ *testing.T, r *rig) {
+		udp := r.connect(dispatch, "udp")
+		udp.Do(udp.affiliation(fire1), 200)
+		silent := r.member(dispatch)
+		r.member(unit7).notify(alertOn)
+		silent.Expect("MESSAGE ")
+		udp.hears(alertOn)
+	})
+}
+
 func TestNewsThatAnInviteFailedToBringFollowsByMessage(t *testing.T) {
 	withRig(t, mcptttest.Options{}, func(t *testing.T, r *rig) {
 		console := r.member(dispatch)
@@ -138,13 +149,15 @@ func TestRestartKeepsWhatADatabaseWould(t *testing.T) {
 	})
 }
 
-func TestRestartSendsAgainWhatWasInFlight(t *testing.T) {
-	withRig(t, mcptttest.Options{}, func(_ *testing.T, r *rig) {
+func TestRestartSendsAgainOnceOldDatagramsHaveDrained(t *testing.T) {
+	withRig(t, mcptttest.Options{}, func(t *testing.T, r *rig) {
 		unit := r.connect(unit7, "udp")
 		unit.Do(unit.message(alertOn), 200)
 		unit.Expect("MESSAGE ")
+		began := time.Now()
 		r.Restart()
 		unit.hears(alertOn, alertReceived)
+		assert.Equal(t, 5*time.Second, time.Since(began))
 	})
 }
 

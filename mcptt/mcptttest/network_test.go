@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/internal/siptest"
 	"github.com/mcptt-go/sdk/location"
@@ -120,7 +121,7 @@ func TestServiceAuthorisation(t *testing.T) {
 
 				r.Forget()
 				unit.Do(unit.message(alertOff), 404)
-				assert.NoError(t, r.SetUser(mcptttest.User{ID: unit7, Token: "renewed"}))
+				require.NoError(t, r.SetUser(mcptttest.User{ID: unit7, Token: "renewed"}))
 				unit.Do(authorise(unit, "good"), 403)
 				unit.Do(authorise(unit, "renewed"), 200)
 				assert.True(t, r.User(unit7).Authorised)
@@ -176,6 +177,16 @@ func TestAffiliationsAreNotified(t *testing.T) {
 	})
 }
 
+func TestSubscriptionEndsWith481(t *testing.T) {
+	withRig(t, mcptttest.Options{}, func(_ *testing.T, r *rig) {
+		unit := r.member(unit7)
+		unit.Do(unit.request("SUBSCRIBE", contact+"Event: presence\n"), 200)
+		unit.Reply(unit.Expect("NOTIFY "), 481, "")
+		unit.Do(unit.affiliation(fire2), 200)
+		unit.Quiet()
+	})
+}
+
 func TestRefusedAffiliationChangesNothing(t *testing.T) {
 	const closed, unknown = "sip:command@fire.example", "sip:nowhere@fire.example"
 	options := mcptttest.Options{
@@ -207,7 +218,14 @@ func TestLocationIsConfiguredRequestedAndReported(t *testing.T) {
 			return err
 		})
 		assert.Contains(t, unit.hears(), `RequestId="r1"`)
-		assert.NoError(t, <-asked)
+		require.NoError(t, <-asked)
+
+		configured := background(func() error {
+			_, err := r.ConfigureLocation(t.Context(), unit7, location.Configuration{Update: true})
+			return err
+		})
+		assert.Contains(t, unit.hears(), `ConfigScope="Update"`)
+		require.NoError(t, <-configured)
 
 		unit.Do(unit.request("MESSAGE", siptest.Location(north45)), 200)
 		assert.InDelta(t, 45, r.Requests("MESSAGE")[0].Body.Location.Report.Position.Point.Latitude, 1e-4)

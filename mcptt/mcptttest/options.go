@@ -127,15 +127,18 @@ type MediaEvent struct {
 func (o *Options) validate() error {
 	switch {
 	case (o.Listen == nil) != (o.ListenPacket == nil):
-		return errors.New("Listen and ListenPacket: want both or neither")
+		return named("Listen and ListenPacket", errors.New("want both or neither"))
 	case !slices.Contains([]int{0, 401, 407}, o.Challenge):
-		return errors.New("Challenge: want 0, 401 or 407")
+		return named("Challenge", errors.New("want 0, 401 or 407"))
 	case !slices.Contains([]string{"", "MD5", "SHA-256"}, o.DigestAlgorithm):
 		return errors.New(`DigestAlgorithm: want "MD5" or "SHA-256"`)
-	case min(o.MinExpires, o.MaxExpires, o.MinSessionExpires, o.MaxSessionExpires, o.EmergencyTimeout) < 0:
-		return errors.New("MinExpires, MaxExpires, MinSessionExpires, MaxSessionExpires or EmergencyTimeout is negative")
 	}
-	errs := []error{named("PSI", o.PSI.Validate()), validURIs("ServiceRoute", o.ServiceRoute), o.Priorities.Validate()}
+	errs := []error{
+		named("PSI", o.PSI.Validate()), validURIs("ServiceRoute", o.ServiceRoute), named("Priorities", o.Priorities.Validate()),
+		notNegative("MinExpires", o.MinExpires), notNegative("MaxExpires", o.MaxExpires),
+		notNegative("MinSessionExpires", o.MinSessionExpires), notNegative("MaxSessionExpires", o.MaxSessionExpires),
+		notNegative("EmergencyTimeout", o.EmergencyTimeout),
+	}
 	for i, user := range o.Users {
 		if err := user.validate(); err != nil {
 			return fmt.Errorf("Users[%d].%w", i, err)
@@ -152,16 +155,13 @@ func (o *Options) validate() error {
 }
 
 func (u *User) validate() error {
-	switch {
-	case u.AKA != nil && (len(u.AKA.RAND) != 16 || len(u.AKA.AUTN) != 16):
+	if u.AKA != nil && (len(u.AKA.RAND) != 16 || len(u.AKA.AUTN) != 16) {
 		return errors.New("AKA: want 16 bytes of RAND and of AUTN")
-	case u.MaxAffiliations < 0:
-		return errors.New("MaxAffiliations: is negative")
 	}
 	_, err := xmlbody.Info{Organisation: u.subscriber().Organisation}.Marshal(xmlbody.SchemaForm)
 	return cmp.Or(
 		named("ID", u.ID.Validate()), named("Identity", cmp.Or(u.Identity, u.ID).Validate()),
-		validURIs("Aliases", u.Aliases), named("Organisation", err),
+		validURIs("Aliases", u.Aliases), named("Organisation", err), notNegative("MaxAffiliations", u.MaxAffiliations),
 	)
 }
 
@@ -170,6 +170,13 @@ func validURIs(field string, uris []xmlbody.URI) error {
 		if err := uri.Validate(); err != nil {
 			return fmt.Errorf("%s[%d]: %w", field, i, err)
 		}
+	}
+	return nil
+}
+
+func notNegative[N int | time.Duration](field string, n N) error {
+	if n < 0 {
+		return errors.New(field + ": is negative")
 	}
 	return nil
 }

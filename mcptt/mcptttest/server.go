@@ -99,7 +99,7 @@ func (s *Server) assemble(host netip.Addr) (err error) {
 	}
 	config.Media.Address = cmp.Or(o.Media.Address, host)
 	if err := config.Media.Validate(); err != nil {
-		return err
+		return named("Media", err)
 	}
 	if o.Location != nil {
 		if config.Location, err = o.Location.Marshal(); err != nil {
@@ -125,14 +125,14 @@ func (s *Server) Close() {
 
 // Restart is a crash and an instant recovery. Connections, transactions and calls are gone. As a database would,
 // the server keeps alerts, the groups' priorities, undelivered notifications, affiliations, registrations and the
-// addresses of UDP users.
+// addresses of UDP users, whose undelivered notifications go again after five seconds.
 func (s *Server) Restart() {
 	s.change(func() {
 		s.restarts++
 		s.agent.Reset()
 		s.registrar.Batch(func() {
-			s.registrar.Restarted()
 			s.controlling.Restarted()
+			s.registrar.Restarted()
 		})
 	})
 }

@@ -214,7 +214,7 @@ func TestConcurrentRequestsNeverExceedN2(t *testing.T) {
 					time.Sleep(time.Duration(i%7) * 3 * time.Millisecond)
 					return sip.NewResponse([]int{403, 500, 200}[i%3], ""), nil
 				})
-				if res.StatusCode == 200 {
+				if res.IsSuccess() {
 					accepted.Store(xmlbody.URI(group), true)
 				}
 			})
@@ -314,7 +314,7 @@ func TestConfigErrorNamesTheField(t *testing.T) {
 	for field, spoil := range map[string]func(*participating.Config){
 		"Config.Users":      func(c *participating.Config) { c.Users = nil },
 		"Config.Routes":     func(c *participating.Config) { c.Routes = nil },
-		"Config.Trusted ":   func(c *participating.Config) { c.Trusted = nil },
+		"Config.Trusted is": func(c *participating.Config) { c.Trusted = nil },
 		"Config.Trusted[0]": func(c *participating.Config) { c.Trusted[0] = netip.Prefix{} },
 		"Config.MaxPending": func(c *participating.Config) { c.MaxPending = -1 },
 		"Config.Timeout":    func(c *participating.Config) { c.Timeout = -1 },
