@@ -62,6 +62,7 @@ type Call struct {
 	offer    []byte          // in that INVITE
 	timer    *sipua.Timer    // bounds the wait for a REFER's confirmation
 
+	wish      *callWish
 	first     *request // that placed it
 	latest    *request // the last one sent
 	owed      *request // the one whose warning 149 promised an INFO, until owedUntil
@@ -166,6 +167,9 @@ func (call *Call) setUpEnded(err error) {
 func (call *Call) activate() {
 	call.timer.Stop()
 	call.stage = CallActive
+	if !call.incoming {
+		call.forgetStalePriority()
+	}
 	call.publish()
 	call.setUpEnded(nil)
 }
@@ -254,6 +258,21 @@ func (c *Client) endCalls(cause error, done func(error)) {
 		call.hangUp(cause, one)
 	}
 	one(nil)
+}
+
+// forgetStalePriority ends what we remember of the group's priority, if this
+// call has shown that we missed the notice of its end.
+func (call *Call) forgetStalePriority() {
+	g := call.group
+	var ended emergency.Indications
+	if state := g.machines.State(); state.MEG == emergency.MEGInProgress {
+		ended.Emergency = emergency.False
+	} else if state.MIG == emergency.MIGInProgress && state.MIGC != emergency.MIGCRequested {
+		ended.ImminentPeril = emergency.False
+	}
+	if call.plain && ended != (emergency.Indications{}) {
+		g.apply(g.machines.Invited(emergency.Notice{Indications: ended}))
+	}
 }
 
 // sent notes a request of the call as it goes on the wire, and returns its content.

@@ -146,11 +146,7 @@ func (x *cancellation) start() {
 	}
 	r.intent = intent
 	g.open(r, t)
-	if r.call != nil {
-		r.call.reinvite(r, nil)
-	} else {
-		r.sendMessage()
-	}
+	r.sendCancel()
 }
 
 func (x *cancellation) finish(err error) {
@@ -160,13 +156,34 @@ func (x *cancellation) finish(err error) {
 	x.done(err)
 }
 
-func (r *request) sendMessage() {
+func (x *cancellation) endsOwnAlert() bool {
+	return x.wish.Alert == emergency.OwnAlert && x.permit.refusals[profile.CancelAlert] == nil
+}
+
+func (x *cancellation) priorityStands() bool {
+	return x.group.machines.State().Priority() == x.wish.Priority
+}
+
+// endAlertAlone does what is left of a cancel whose upgrade came to nothing.
+func (x *cancellation) endAlertAlone() {
+	switch {
+	case x.wish.Alert == emergency.OtherAlert:
+		x.wish.Priority = Normal
+		x.start()
+	case !x.endsOwnAlert() || x.group.alert.cancel(x.finish) != nil: // There may be no alert, which is as good.
+		x.finish(nil)
+	}
+}
+
+func (r *request) sendCancel() {
 	c := r.group.client
 	c.whenOnline(firstPatience, needsOperator, func(err error) {
 		switch {
 		case r.settled(): // Overtaken while it waited.
 		case err != nil:
 			r.failed(reply{err: err})
+		case r.call != nil:
+			r.call.reinvite(r, nil)
 		default:
 			sender := c.sender(r.group.psi)
 			req, err := sender.Message(r.content())

@@ -121,6 +121,9 @@ func (g *group) invited(n *sipmsg.Notice) {
 		}
 	}
 	if cmp.Or(n.OriginatedBy, n.User) == "" {
+		if n.Indications.Alert == emergency.True {
+			c.problem(fmt.Errorf("the call on %s brings an alert that names no user", g.id))
+		}
 		shown.Indications.Alert = emergency.Absent // Nobody could ever cancel it.
 	}
 	c.announce(&shown)

@@ -197,14 +197,12 @@ func (l *leg) receiveReinvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	if err != nil {
 		return err
 	}
-	switch call := l.call; {
+	switch {
 	case tx.Request.Method == sip.UPDATE:
-	case call == nil:
-		l.session.called(n, "")
-	case call.awaitsReinvite():
-		call.confirmed(n.Indications)
+	case l.session != nil:
+		l.session.reinvited(tx.Request, n)
 	default:
-		call.group.invited(n)
+		l.call.group.invited(n)
 	}
 	l.publish()
 	if n.Indications.Alert == emergency.True {
@@ -217,7 +215,7 @@ func (l *leg) receiveReinvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 
 func (l *leg) ended(cause error) {
 	if cause = translate(cause); l.session != nil {
-		l.session.end(cause)
+		l.session.lost(cause)
 	} else {
 		l.call.end(cause)
 	}

@@ -18,6 +18,7 @@ type CallOptions struct {
 	// Alert raises an emergency alert too. An emergency call carries it; beside
 	// any other it goes by MESSAGE. It outlives the call: if the call fails, is
 	// not allowed or is hung up, the alert is still sent, as by [Client.SendAlert].
+	// Only a [StateError] or a [FieldError] means that it was not.
 	Alert bool
 	// Position, if known, is sent without asking Config.Locator.
 	Position location.Position
@@ -125,13 +126,13 @@ func (g *group) place(wish *callWish, done func(error)) *Call {
 	}
 	call := g.newCall(wish.Chat)
 	call.onSetUp = append(call.onSetUp, done)
-	call.first = &request{intent: intent, call: call, position: wish.Position}
+	call.wish, call.first = wish, &request{intent: intent, call: call, position: wish.Position}
 	if session := c.freeSession(); session != nil {
 		call.leg, session.leg.call = session.leg, call
 	}
 	g.open(call.first, t)
 	wish.alertApart(g)
-	call.prepare(wish)
+	call.prepare()
 	return call
 }
 
@@ -170,31 +171,35 @@ func (c *Client) roomForCall() error {
 	return nil
 }
 
-// prepare gathers what the first request needs: a network, media and a position.
-func (call *Call) prepare(wish *callWish) {
-	c, r := call.client, call.first
-	c.whenOnline(transactionLimit, needsOperator, func(err error) {
-		if call.stage == CallEnded {
-			return
+// prepare gathers what the first request needs: a network, a position and media.
+func (call *Call) prepare() {
+	call.client.whenOnline(transactionLimit, needsOperator, func(err error) {
+		switch {
+		case call.stage == CallEnded:
+		case err != nil:
+			call.placingFailed(reply{err: err})
+		default:
+			call.locateFor(call.first, call.wish, call.openMediaAndSend)
 		}
+	})
+}
+
+func (call *Call) openMediaAndSend() {
+	call.openMedia(call.first.intent.Priority == Emergency, func(err error) {
 		if err != nil {
 			call.placingFailed(reply{err: err})
-			return
+		} else {
+			call.sendFirst()
 		}
-		call.openMedia(r.intent.Priority == Emergency, func(err error) {
-			if err != nil {
-				call.placingFailed(reply{err: err})
-				return
-			}
-			call.locateFor(r, wish, func() {
-				if call.leg.session != nil {
-					call.refer(wish)
-				} else {
-					call.sendInvite(wish)
-				}
-			})
-		})
 	})
+}
+
+func (call *Call) sendFirst() {
+	if call.leg.session != nil {
+		call.refer()
+	} else {
+		call.sendInvite()
+	}
 }
 
 // locateFor finds the position if the request is to carry one, and then goes on
@@ -227,22 +232,30 @@ func (call *Call) offering(r *request, wish *callWish) sipmsg.Content {
 	return content
 }
 
-func (call *Call) sendInvite(wish *callWish) {
-	c, r := call.client, call.first
-	req, err := c.reachableSender(call.group.psi).Invite(call.offering(r, wish))
+func (call *Call) sendInvite() {
+	req, err := call.client.reachableSender(call.group.psi).Invite(call.offering(call.first, call.wish))
 	call.leg.invite(req, err, func(re reply) {
-		switch {
-		case re.err == nil:
-			call.stage = CallActive
-			call.accepted(r, re)
-			call.activate()
-		case r.joinedAStaleEmergency(re):
-			r.intent, call.plain = emergency.Intent{}, true
-			call.sendInvite(wish)
-		default:
-			call.placingFailed(re)
+		if re.err != nil {
+			call.firstRefused(re)
+		} else {
+			call.firstAccepted(re)
 		}
 	})
+}
+
+func (call *Call) firstAccepted(re reply) {
+	call.stage = CallActive
+	call.accepted(call.first, re)
+	call.activate()
+}
+
+func (call *Call) firstRefused(re reply) {
+	if r := call.first; r.joinedAStaleEmergency(re) {
+		r.intent, call.plain = emergency.Intent{}, true
+		call.sendFirst()
+	} else {
+		call.placingFailed(re)
+	}
 }
 
 // joinedAStaleEmergency recognises the bare 403 for an emergency Resource-Priority

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
@@ -22,6 +21,9 @@ type Session struct {
 	established bool
 	ended       bool
 	onSetUp     func(error)
+	// leaving is the call whose leave is unanswered. What the network says in the
+	// session until then may be about that call, so no other is placed in it.
+	leaving *Call
 }
 
 // PreEstablish sets up a pre-established session (8.2.1). While it is free,
@@ -69,7 +71,7 @@ func (s *Session) invite(l *leg, err error) {
 
 func (c *Client) freeSession() *Session {
 	for _, s := range c.sessions {
-		if s.established && s.leg.call == nil {
+		if s.established && s.leg.call == nil && s.leaving == nil {
 			return s
 		}
 	}
@@ -80,12 +82,13 @@ func (c *Client) freeSession() *Session {
 type Connect struct {
 	// Identity is the call's MCPTT session identity, by which it is later left.
 	Identity URI
-	// Group and Caller matter only for a call that the network begins.
+	// Group and Caller are needed only for a call that the network begins.
 	Group, Caller URI
 }
 
 // Connected reports a Connect. It confirms the call that is being placed, though
-// not its priority. With none being placed, it announces an incoming one.
+// not its priority. With none being placed, it announces an incoming one. A
+// [StateError] says that it fits neither, and that the client is not in that call.
 func (s *Session) Connected(connect Connect) error {
 	var check checks
 	check.optionalURI("Connect.Identity", connect.Identity)
@@ -94,17 +97,16 @@ func (s *Session) Connected(connect Connect) error {
 		return check.err
 	}
 	return s.whileUp(func() error {
-		call := s.leg.call
-		if call == nil {
-			if !s.called(&sipmsg.Notice{Group: connect.Group, User: connect.Caller}, connect.Identity) {
-				return s.stateError(ErrCallNotActive)
-			}
-			return nil
-		}
-		call.identity = cmp.Or(connect.Identity, call.identity)
-		if call.stage == CallConnecting && call.first.sent {
-			call.first.awaitConfirmation(s.client.config.ConfirmTimeout)
-			call.activate()
+		switch call := s.leg.call; {
+		case s.leaving.isOn(connect.Group):
+			s.leaveAgain(connect.Identity)
+			return s.stateError(ErrCallEnded)
+		case call.isOn(connect.Group):
+			call.connected(connect.Identity)
+		case call != nil:
+			return s.stateError(ErrCallExists)
+		case !s.called(&sipmsg.Notice{Group: connect.Group, User: connect.Caller}, connect.Identity):
+			return s.stateError(ErrCallNotActive)
 		}
 		return nil
 	})
@@ -115,7 +117,7 @@ func (s *Session) Connected(connect Connect) error {
 func (s *Session) Disconnected() error {
 	return s.whileUp(func() error {
 		switch call := s.leg.call; {
-		case call == nil:
+		case !call.isOn(""):
 			return s.stateError(ErrCallEnded)
 		case call.stage == CallConnecting:
 			call.end(fmt.Errorf("the call: %w", ErrDenied))
@@ -157,27 +159,6 @@ func (s *Session) stateError(cause error) error {
 	return &StateError{State: s.client.user.State(), Err: cause}
 }
 
-// called takes in a call that the network begins in a free session, and reports
-// whether it could.
-func (s *Session) called(n *sipmsg.Notice, identity URI) bool {
-	if n.Group.Validate() != nil {
-		return false
-	}
-	g, err := s.client.groupNamedByNetwork(n.Group)
-	if err != nil {
-		s.client.problem(err)
-		return false
-	}
-	if g.call != nil {
-		g.invited(n)
-		return false
-	}
-	s.leg.call = g.incomingCall(n, CallActive, s.leg)
-	s.leg.call.identity = identity
-	s.leg.tellMedia(s.leg.call.status())
-	return true
-}
-
 func (s *Session) release(cause error, done func(error)) {
 	if s.leg != nil && s.leg.dialog != nil && !s.ended {
 		s.leg.dialog.End(func(err error) { done(translate(err)) })
@@ -185,6 +166,21 @@ func (s *Session) release(cause error, done func(error)) {
 		defer done(nil)
 	}
 	s.end(cause)
+}
+
+// lost is the network's end of the session. A call that was being placed in it is
+// placed by INVITE instead.
+func (s *Session) lost(cause error) {
+	call := s.leg.call
+	if call == nil || call.stage != CallConnecting {
+		s.end(cause)
+		return
+	}
+	call.timer.Stop()
+	call.leg, s.leg.call = nil, nil
+	if s.end(cause); call.first.sent {
+		call.prepare()
+	}
 }
 
 func (s *Session) end(cause error) {
@@ -201,61 +197,4 @@ func (s *Session) end(cause error) {
 		c.emit(SessionEnded{s, cause})
 	}
 	s.onSetUp(cmp.Or(cause, ErrCallEnded))
-}
-
-// refer places the call in its session (10.1.1.2.2.1, 10.1.2.2.2.1).
-func (call *Call) refer(wish *callWish) {
-	c, r := call.client, call.first
-	content := call.offering(r, wish)
-	if wish.NoFloorRequest {
-		content.SDP = nil // The session's media stands.
-	}
-	req, err := c.reachableSender("").Refer(call.leg.sipSession(), content)
-	c.send(req, err, func(re reply) {
-		switch {
-		case call.stage == CallEnded:
-		case re.err != nil && call.stage == CallConnecting:
-			call.placingFailed(re)
-		case re.err != nil: // The call is confirmed, so only the response was lost.
-		case c.config.Dialect&sipmsg.EarlyDraft != 0:
-			call.stage = CallActive
-			call.accepted(r, re)
-			call.activate()
-		case call.stage == CallConnecting:
-			call.timer = c.after(2*c.config.ConfirmTimeout, call.neverConfirmed)
-		}
-	})
-}
-
-func (call *Call) neverConfirmed() {
-	call.first.expire()
-	call.hangUp(fmt.Errorf("the call: %w", ErrUnconfirmed), nil)
-}
-
-func (call *Call) awaitsReinvite() bool {
-	r := call.first
-	return call.leg.session != nil && r != nil && r.sent && (call.stage == CallConnecting || !r.settled())
-}
-
-// confirmed is 6.2.8.1.16.
-func (call *Call) confirmed(said emergency.Indications) {
-	g, r := call.group, call.first
-	call.stage, r.accepted = CallActive, true
-	if r.heard(said); r.settled() {
-		// Nothing was asked for, so it is news like any other re-INVITE's.
-		g.invited(&sipmsg.Notice{Indications: said})
-	} else {
-		g.apply(g.machines.Confirmed(r.intent, said))
-	}
-	call.activate()
-}
-
-// leave is 6.2.4.2. Without a Connect, the group is all that names the call.
-func (s *Session) leave(call *Call, done func(error)) {
-	if s.ended || !call.incoming && !call.first.sent {
-		done(nil)
-		return
-	}
-	req, err := s.client.reachableSender("").Leave(s.leg.sipSession(), cmp.Or(call.identity, call.group.id))
-	s.client.send(req, err, func(re reply) { done(re.err) })
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/sipua"
 	"github.com/mcptt-go/sdk/location"
-	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
@@ -28,7 +27,7 @@ func (call *Call) Upgrade(ctx context.Context, options *CallOptions) error {
 	if err != nil {
 		return err
 	}
-	var giveUp func()
+	giveUp := func() {}
 	return call.client.perform(ctx, func(done func(error)) {
 		call.group.psi = wish.psi
 		giveUp = call.upgrade(wish, done)
@@ -40,7 +39,7 @@ type upgrade struct {
 	request  *request
 	wish     *callWish
 	done     func(error)
-	reinvite *sipua.Reinvite // nil while it waits for a position
+	reinvite *sipua.Reinvite // nil while it waits for the network or a position
 	cancels  []*cancellation // that came while it was on the wire
 	ended    bool
 }
@@ -57,17 +56,32 @@ func (call *Call) upgrade(wish *callWish, done func(error)) (giveUp func()) {
 	up := &upgrade{request: r, wish: wish, done: done}
 	call.upgrades = append(call.upgrades, up)
 	g.open(r, t)
+	if lesser := g.upgradeTo(ImminentPeril); lesser != nil && lesser != up {
+		lesser.giveUp(ErrCancelled)
+	}
 	wish.alertApart(g)
-	call.locateFor(r, wish, func() {
+	call.client.whenOnline(transactionLimit, needsOperator, up.send)
+	return func() { up.giveUp(ErrCancelled) }
+}
+
+func (up *upgrade) send(offline error) {
+	r := up.request
+	if up.ended || offline != nil {
+		up.giveUp(offline)
+		return
+	}
+	r.call.locateFor(r, up.wish, func() {
 		if !up.ended {
-			up.reinvite = call.reinvite(r, up)
+			up.reinvite = r.call.reinvite(r, up)
 		}
 	})
-	return func() {
-		if up.takeBack() {
-			r.failed(reply{err: ErrCancelled})
-			up.finish(ErrCancelled)
-		}
+}
+
+// giveUp fails the upgrade, unless it is on the wire or over.
+func (up *upgrade) giveUp(cause error) {
+	if up.takeBack() {
+		up.request.failed(reply{err: cause})
+		up.finish(cause)
 	}
 }
 
@@ -79,6 +93,9 @@ func (r *request) intendUpgrade(wish *callWish) (t emergency.Transition, err err
 	if refusal := wish.refusal(); refusal != nil {
 		wish.alertApart(g)
 		return t, refusal
+	}
+	if wish.Priority == ImminentPeril {
+		r.call.forgetStalePriority()
 	}
 	if r.intent, t, err = g.machines.Upgrade(wish.request(), wish.rights); err != nil {
 		return t, g.stateError(err)
@@ -99,7 +116,11 @@ func (up *upgrade) finish(err error) {
 	cancels := up.cancels
 	up.cancels = nil
 	for _, x := range cancels {
-		x.start()
+		if x.endsOwnAlert() && !x.priorityStands() && x.group.alert.active() {
+			x.endAlertAlone() // It would outlive the upgrade that failed.
+		} else {
+			x.start()
+		}
 	}
 }
 
@@ -131,9 +152,7 @@ func (up *upgrade) withdrawFor(x *cancellation) {
 func (up *upgrade) withdrawn() {
 	r, g, cancels := up.request, up.request.group, up.cancels
 	up.cancels = nil
-	endsAlert := slices.ContainsFunc(cancels, func(x *cancellation) bool {
-		return x.wish.Alert == emergency.OwnAlert && x.permit.refusals[profile.CancelAlert] == nil
-	})
+	endsAlert := slices.ContainsFunc(cancels, (*cancellation).endsOwnAlert)
 	if g.alert.carrier == r {
 		r.sent, g.alert.mayBeKnown = false, g.alert.knownBeforeCarrier
 		if !endsAlert {
@@ -147,10 +166,10 @@ func (up *upgrade) withdrawn() {
 	g.apply(g.machines.Withdraw(r.intent))
 	up.finish(ErrCancelled)
 	for _, x := range cancels {
-		if g.machines.State().Priority() == x.wish.Priority {
+		if x.priorityStands() {
 			x.start() // Somebody else has raised it meanwhile.
 		} else {
-			x.finish(nil)
+			x.endAlertAlone()
 		}
 	}
 }

@@ -27,8 +27,8 @@ type Outcome struct {
 }
 
 // ReadResponse reads a response. If its body is unreadable, the error is a
-// [*RequestError] and all that the headers say is still filled in. A body of an
-// unknown type, such as a proxy's error page, is ignored.
+// [*RequestError] and the SDP and all that the headers say are still filled in.
+// A body of an unknown type, such as a proxy's error page, is ignored.
 func ReadResponse(res *sip.Response) (Outcome, error) {
 	outcome := Outcome{
 		Status:   res.StatusCode,
@@ -43,6 +43,7 @@ func ReadResponse(res *sip.Response) (Outcome, error) {
 
 	body, err := ReadBody(res)
 	if err != nil && !errors.Is(err, errUnknownBody) {
+		outcome.SDP = firstSDP(res) // The call is up all the same, and needs its speech.
 		return outcome, err
 	}
 	if body.Info != nil {
@@ -50,6 +51,14 @@ func ReadResponse(res *sip.Response) (Outcome, error) {
 	}
 	outcome.SDP = body.SDP
 	return outcome, nil
+}
+
+func firstSDP(m sip.Message) []byte {
+	parts, _ := ReadParts(m)
+	if i := slices.IndexFunc(parts, func(p Part) bool { return p.Type == SDPType }); i >= 0 {
+		return parts[i].Data
+	}
+	return nil
 }
 
 // firstURI returns the URI of a header's first address, or "".
