@@ -2,6 +2,7 @@ package mcptt
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/emiago/sipgo/sip"
@@ -90,17 +91,27 @@ func (w *callWish) alertApart(g *group) {
 // an emergency call without asking, where the profile allows it.
 //
 // A priority call is never held up by an ordinary one on the same group. One that
-// is active is upgraded and returned; one that is still being set up gives way.
+// is active is upgraded and returned, or placed anew if the network turns out to
+// have ended it; one that is still being set up gives way.
 func (c *Client) Call(ctx context.Context, group URI, options *CallOptions) (*Call, error) {
 	wish, err := c.callWish(group, options)
 	if err != nil {
 		return nil, err
 	}
+	call, err := c.callOrUpgrade(ctx, wish)
+	if errors.Is(err, errCallLost) {
+		return c.callOrUpgrade(ctx, wish)
+	}
+	return call, err
+}
+
+func (c *Client) callOrUpgrade(ctx context.Context, wish *callWish) (*Call, error) {
 	var call *Call
 	giveUp := func() {}
-	err = c.perform(ctx, func(done func(error)) {
+	err := c.perform(ctx, func(done func(error)) {
 		g := c.permittedGroup(wish.permit)
 		if call = g.call; call != nil && call.stage == CallActive && wish.Priority > Normal {
+			wish.Chat = call.chat
 			giveUp = call.upgrade(wish, done)
 		} else if call = g.place(wish, done); call != nil {
 			giveUp = func() { call.hangUp(ErrCancelled, nil) }

@@ -2,6 +2,8 @@ package mcptt
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
@@ -218,8 +220,14 @@ func (call *Call) reoffering(r *request, up *upgrade) sipmsg.Content {
 	return content
 }
 
+// errCallLost marks an upgrade, still wanted, which found that the network had ended the call.
+var errCallLost = fmt.Errorf("%w on the network's side", ErrCallEnded)
+
 func (up *upgrade) answered(err error) {
 	r := up.request
+	if len(up.cancels) == 0 && (errors.Is(err, ErrCallEnded) || rejected(err).Status == sip.StatusCallTransactionDoesNotExists) {
+		err = &causedError{err, errCallLost}
+	}
 	if awaitsOnlyItsAlert := r.intent.Priority == Emergency; err == nil && (awaitsOnlyItsAlert || r.settled()) {
 		err = r.verdict()
 	}
