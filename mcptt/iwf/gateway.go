@@ -2,56 +2,20 @@ package iwf
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"log/slog"
-	"net"
+	"maps"
+	"slices"
 	"sync"
-	"time"
 
-	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
-	"github.com/mcptt-go/sdk/profile"
-	"github.com/mcptt-go/sdk/sipmsg"
 )
 
-// Config describes a gateway. Server and Controlling are required.
-type Config struct {
-	// Controlling returns the public service identity of a group's controlling
-	// function, or an error for a group that it does not know.
-	Controlling func(group mcptt.URI) (mcptt.URI, error)
-	// Policy is the local policy of 106.2.8.1.1. It returns nil to allow, and runs
-	// on the goroutine that asks for the action. Without it all is allowed.
-	Policy func(user mcptt.URI, action profile.Action, group mcptt.URI) error
-
-	// These are as in [mcptt.Config], and hold for every user.
-	Server, Proxy  string
-	Fallbacks      []string
-	TLS            *tls.Config
-	Dial           func(ctx context.Context, network, address string) (net.Conn, error)
-	KeepAlive      time.Duration
-	Logger         *slog.Logger
-	Trace          func(mcptt.Trace)
-	Priorities     sipmsg.Priorities
-	Dialect        sipmsg.Dialect
-	Store          mcptt.Store
-	NoRetry        bool
-	ConfirmTimeout time.Duration
-	ManualAnswer   bool
-}
-
-// User describes a radio user who is homed in the gateway. Only ID is required.
-// The fields are as in [mcptt.Config].
-type User struct {
-	ID, Identity, Alias mcptt.URI
-	// Locator is for a radio that can be polled. A position that came with the
-	// radio's emergency goes in the options of the alert or call instead.
-	Locator location.Locator
-	Media   func(ctx context.Context, group mcptt.URI) (mcptt.Stream, error)
-}
-
-// ErrUnknownUser reports a user who is not homed in the gateway.
-var ErrUnknownUser = errors.New("the user is not homed in this gateway")
+var (
+	// ErrUnknownUser reports a user who is not homed in the gateway.
+	ErrUnknownUser = errors.New("the user is not homed in this gateway")
+	// ErrUserExists reports a user who is added twice.
+	ErrUserExists = errors.New("the user is already homed in this gateway")
+)
 
 // Gateway is an interworking function in the participating role. Its methods are
 // safe for concurrent use.
@@ -61,49 +25,82 @@ type Gateway struct {
 
 	mu    sync.RWMutex
 	users map[mcptt.URI]*mcptt.Client
+	// changing has the users who are being added or removed, each with a channel
+	// that is closed afterwards.
+	changing map[mcptt.URI]chan struct{}
 }
 
 // New validates config and connects in the background.
 func New(config Config) (*Gateway, error) {
-	if config.Controlling == nil {
-		return nil, &mcptt.FieldError{Field: "Config.Controlling", Err: errors.New("is required")}
+	if err := config.validate(); err != nil {
+		return nil, err
 	}
-	if err := config.Priorities.Validate(); err != nil {
-		return nil, &mcptt.FieldError{Field: "Config.Priorities", Err: err}
-	}
-	conn, err := mcptt.NewConn(mcptt.Config{
-		Server: config.Server, Proxy: config.Proxy, Fallbacks: config.Fallbacks, TLS: config.TLS,
-		Dial: config.Dial, KeepAlive: config.KeepAlive, Logger: config.Logger, Trace: config.Trace,
-	})
+	conn, err := mcptt.NewConn(config.connection())
 	if err != nil {
 		return nil, err
 	}
-	return &Gateway{config: config, conn: conn, users: map[mcptt.URI]*mcptt.Client{}}, nil
+	return &Gateway{
+		config: config, conn: conn,
+		users: map[mcptt.URI]*mcptt.Client{}, changing: map[mcptt.URI]chan struct{}{},
+	}, nil
 }
 
 // Add homes a user in the gateway, and returns the client that acts for it. What
 // Config.Store holds of the user is restored, and a pending alert resumes.
-func (g *Gateway) Add(user User) (*mcptt.Client, error) {
-	if err := user.ID.Validate(); err != nil {
-		return nil, &mcptt.FieldError{Field: "User.ID", Err: err}
+//
+// End the client with [Gateway.Remove], not with its own Close.
+func (g *Gateway) Add(user User) (client *mcptt.Client, err error) {
+	g.change(user.ID, func(present *mcptt.Client) *mcptt.Client {
+		if present != nil {
+			err = ErrUserExists
+			return present
+		}
+		client, err = mcptt.NewClient(g.config.client(user, g.conn))
+		return client
+	})
+	return client, inUserTerms(err)
+}
+
+// Remove ends a user's calls and closes its client. It cancels no alert; as with
+// [mcptt.Client.Close], the error says if a pending one is given up.
+func (g *Gateway) Remove(id mcptt.URI) error {
+	err := ErrUnknownUser
+	g.change(id, func(present *mcptt.Client) *mcptt.Client {
+		if present != nil {
+			err = present.Close()
+		}
+		return nil
+	})
+	return err
+}
+
+// change replaces a user's client. Changes of one user take turns, or a new client
+// could read the Store before the old one has written its pending alert. Other users
+// do not wait for that disk.
+func (g *Gateway) change(id mcptt.URI, replace func(present *mcptt.Client) *mcptt.Client) {
+	id = id.Canonical()
+	g.mu.Lock()
+	for g.changing[id] != nil {
+		earlier := g.changing[id]
+		g.mu.Unlock()
+		<-earlier
+		g.mu.Lock()
 	}
-	config := mcptt.Config{
-		User: user.ID, Identity: user.Identity, Alias: user.Alias, Locator: user.Locator, Media: user.Media,
-		Conn: g.conn, NoRegister: true, Controlling: g.config.Controlling,
-		Priorities: g.config.Priorities, Dialect: g.config.Dialect, Store: g.config.Store,
-		NoRetry: g.config.NoRetry, ConfirmTimeout: g.config.ConfirmTimeout, ManualAnswer: g.config.ManualAnswer,
-	}
-	if id := user.ID; g.config.Policy != nil {
-		config.Policy = func(action profile.Action, group mcptt.URI) error { return g.config.Policy(id, action, group) }
-	}
-	client, err := mcptt.NewClient(config)
-	if err != nil {
-		return nil, err
-	}
+	client, done := g.users[id], make(chan struct{})
+	g.changing[id] = done
+	g.mu.Unlock()
+
+	client = replace(client)
+
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.users[user.ID.Canonical()] = client
-	return client, nil
+	if client == nil {
+		delete(g.users, id)
+	} else {
+		g.users[id] = client
+	}
+	delete(g.changing, id)
+	close(done)
 }
 
 // User returns the client of a homed user, or [ErrUnknownUser].
@@ -116,17 +113,12 @@ func (g *Gateway) User(id mcptt.URI) (*mcptt.Client, error) {
 	return nil, ErrUnknownUser
 }
 
-// Remove ends a user's calls and closes its client. It cancels no alert; as with
-// [mcptt.Client.Close], the error says if a pending one is given up.
-func (g *Gateway) Remove(id mcptt.URI) error {
-	g.mu.Lock()
-	client := g.users[id.Canonical()]
-	delete(g.users, id.Canonical())
-	g.mu.Unlock()
-	if client == nil {
-		return ErrUnknownUser
-	}
-	return client.Close()
+// Users returns the clients of all homed users, in no order. After an
+// [mcptt.Resynchronise] event, read their state afresh.
+func (g *Gateway) Users() []*mcptt.Client {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return slices.Collect(maps.Values(g.users))
 }
 
 // Events returns the events of all users and of the connection. See [mcptt.Conn.Events].
@@ -135,5 +127,19 @@ func (g *Gateway) Events(ctx context.Context) <-chan mcptt.ClientEvent { return 
 // NetworkChanged has the gateway connect anew at once.
 func (g *Gateway) NetworkChanged() { g.conn.NetworkChanged() }
 
-// Close closes every user's client, and the connection.
+// Shutdown hangs up every call, waits until the network has confirmed that or ctx
+// ends, and then closes the gateway.
+func (g *Gateway) Shutdown(ctx context.Context) error {
+	var hangingUp sync.WaitGroup
+	for _, client := range g.Users() {
+		for _, call := range client.Calls() {
+			// A goodbye that fails harms nobody: the network's timers clean up.
+			hangingUp.Go(func() { _ = call.Hangup(ctx) })
+		}
+	}
+	hangingUp.Wait()
+	return errors.Join(ctx.Err(), g.Close())
+}
+
+// Close closes every user's client, as [mcptt.Client.Close] does, and the connection.
 func (g *Gateway) Close() error { return g.conn.Close() }

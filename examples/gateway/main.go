@@ -1,0 +1,115 @@
+// Gateway is an interworking function (3GPP TR 24.883). It reads the emergency
+// events of radio units as JSON lines, acts for each unit towards the controlling
+// function, and prints the outcomes as JSON lines. See docs/examples.md.
+//
+//	go run ./examples/gateway -demo
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/sdk/examples/internal/cli"
+	"github.com/mcptt-go/sdk/examples/internal/connect"
+	"github.com/mcptt-go/sdk/examples/internal/report"
+	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/iwf"
+	"github.com/mcptt-go/sdk/profile"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+const usage = `Usage: gateway -server URL -controlling URI [flags]
+       gateway -demo
+
+An interworking function. It reads one event of a radio unit from each line, such as
+
+  {"event":"alert","user":"sip:radio1@lmr.example","group":"sip:fire-1@fire.example","lat":52.52,"lon":13.405}
+
+and prints the outcomes. The events are alert, cancel-alert, emergency-call,
+cancel-emergency, call, hangup, clear, state, add and remove. With "alert":true, a
+call raises an alert too, and cancel-emergency ends it.
+`
+
+type options struct {
+	server, controlling, ca, stateDir string
+	dialect                           sipmsg.Dialect
+	barred                            []mcptt.URI
+	wait, demo                        bool
+}
+
+func main() { cli.Main("gateway", run) }
+
+func run(ctx context.Context, args []string, std cli.Streams) error {
+	var o options
+	if err := cli.Parse(o.flags(), args, usage, std.Out); err != nil {
+		return err
+	}
+	b := &bridge{printer: &report.Printer{Out: std.Out, JSON: true}}
+	if o.demo {
+		server, err := startDemo(&o)
+		if err != nil {
+			return err
+		}
+		defer server.Close()
+	}
+	config, err := o.config()
+	if err != nil {
+		return err
+	}
+	store, closeStore := connect.OpenStore(o.stateDir)
+	defer closeStore()
+	config.Store, b.oneAtATime = store, o.wait
+	if b.gateway, err = iwf.New(config); err != nil {
+		return err
+	}
+	if o.demo {
+		std.In = orSample(std.In, std.Err)
+	}
+	b.serve(ctx, std.In)
+	return nil
+}
+
+func (o *options) flags() *flag.FlagSet {
+	flags := flag.NewFlagSet("gateway", flag.ContinueOnError)
+	flags.StringVar(&o.server, "server", "", "the next hop for every request, a `URL`: udp://, tcp:// or tls://host:port")
+	flags.StringVar(&o.controlling, "controlling", "", "the controlling function's `URI`")
+	flags.StringVar(&o.ca, "ca", "", "a PEM `FILE` of trusted roots for tls://")
+	flags.StringVar(&o.stateDir, "state-dir", "", "keep state across restarts in this `DIR`")
+	flags.BoolVar(&o.wait, "wait", false, "finish each event before reading the next, to replay a file")
+	flags.BoolVar(&o.demo, "demo", false, "run against a test server, with -wait; with nothing piped in, play a sample")
+	flags.Func("dialect", "other wire forms, a `LIST` of: early, plain", func(list string) (err error) {
+		o.dialect, err = sipmsg.ParseDialect(list)
+		return err
+	})
+	flags.Func("bar", "local policy: refuse the unit with this `URI` every alert and emergency (repeatable)", func(text string) error {
+		user, err := connect.URI("the unit", text)
+		o.barred = append(o.barred, user)
+		return err
+	})
+	return flags
+}
+
+func (o *options) config() (iwf.Config, error) {
+	if o.server == "" {
+		return iwf.Config{}, errors.New("-server is required, or else -demo")
+	}
+	controlling, err := connect.URI("-controlling", o.controlling)
+	if err != nil {
+		return iwf.Config{}, err
+	}
+	roots, err := connect.Roots(o.ca)
+	return iwf.Config{
+		Server: strings.TrimSpace(o.server), TLS: roots, Dialect: o.dialect,
+		Controlling: func(mcptt.URI) (mcptt.URI, error) { return controlling, nil },
+		Policy: func(user mcptt.URI, _ profile.Action, _ mcptt.URI) error {
+			if slices.ContainsFunc(o.barred, user.Equal) {
+				return fmt.Errorf("%s is barred", user)
+			}
+			return nil
+		},
+	}, err
+}

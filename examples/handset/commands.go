@@ -1,0 +1,150 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/mcptt-go/sdk/examples/internal/lines"
+	"github.com/mcptt-go/sdk/examples/internal/ordered"
+	"github.com/mcptt-go/sdk/examples/internal/report"
+	"github.com/mcptt-go/sdk/mcptt"
+)
+
+var (
+	errNoCall    = errors.New("there is no call")
+	errNoSession = errors.New("there is no pre-established session")
+)
+
+// execute starts a command, and sees to it that its result is printed.
+func (h *handset) execute(line lines.Line) {
+	c, err := parse(line.Text)
+	done := func(err error) { h.say(report.Result(c.name, err)) }
+	if err := cmp.Or(line.Err, err); err != nil {
+		done(err)
+		return
+	}
+	switch c.name {
+	case "alert":
+		h.runner.Start(done, h.sendAlert)
+	case "cancel-alert":
+		h.runner.Start(done, h.cancelAlert(c.uris[0]))
+	case "call", "upgrade":
+		h.startCall(c)
+	case "cancel":
+		h.runner.Start(done, h.cancel(c)...)
+	case "hangup":
+		h.runner.Start(done, h.hangUp)
+	case "clear":
+		h.client.ClearEmergency()
+		done(nil)
+	case "preestablish":
+		h.runner.Start(done, h.preEstablish)
+	case "connect", "disconnect", "release":
+		h.runner.Start(done, h.inSession(c))
+	case "state":
+		h.say(report.State(h.group, h.client.State(h.group)))
+	case "help":
+		fmt.Fprint(h.prose, help)
+		done(nil)
+	case "quit":
+		h.quitting = true
+		done(nil)
+	}
+}
+
+// sendAlert is the red button. It needs no deadline: the client tries until the
+// alert is accepted or refused, and AlertProgress events show each attempt.
+func (h *handset) sendAlert(ctx context.Context) error {
+	_, err := h.client.SendAlert(ctx, h.group, &mcptt.AlertOptions{Position: h.position})
+	return err
+}
+
+// cancelAlert cancels the alert of user or, with none, the handset's own.
+func (h *handset) cancelAlert(user mcptt.URI) ordered.Step {
+	return func(ctx context.Context) error {
+		return h.client.CancelAlert(ctx, h.group, &mcptt.CancelOptions{User: user})
+	}
+}
+
+// startCall places or upgrades the call.
+func (h *handset) startCall(c command) {
+	options := &mcptt.CallOptions{Priority: c.priority, Alert: c.alert, Chat: h.chat, Position: h.position}
+	call := h.currentCall()
+	var granted mcptt.Priority
+	step := func(ctx context.Context) (err error) {
+		switch {
+		case c.name == "upgrade" && call == nil:
+			return errNoCall
+		case c.name == "upgrade" && call.Status().Stage == mcptt.CallActive:
+			err = call.Upgrade(ctx, options)
+		case c.name == "upgrade": // Still being set up, so it gives way to a priority call.
+			call, err = h.client.Call(ctx, call.Group(), options)
+		default:
+			call, err = h.client.Call(ctx, h.group, options)
+		}
+		if err == nil {
+			granted = call.Status().Priority
+		}
+		return err
+	}
+	h.runner.Start(func(err error) { h.say(report.CallResult(c.name, granted, err)) }, step)
+}
+
+// cancel ends a priority: in the group's call if there is one, or else by MESSAGE.
+func (h *handset) cancel(c command) []ordered.Step {
+	if c.priority == mcptt.Emergency {
+		return []ordered.Step{func(ctx context.Context) error {
+			return h.client.CancelEmergency(ctx, h.group, &mcptt.CancelOptions{Alert: c.alert})
+		}}
+	}
+	steps := []ordered.Step{func(ctx context.Context) error { return h.client.CancelImminentPeril(ctx, h.group) }}
+	if c.alert { // Only the cancel of an emergency can carry that of an alert.
+		steps = append(steps, h.cancelAlert(""))
+	}
+	return steps
+}
+
+func (h *handset) hangUp(ctx context.Context) error {
+	call := h.currentCall()
+	if call == nil {
+		return errNoCall
+	}
+	return call.Hangup(ctx)
+}
+
+// currentCall is the selected group's or, failing that, one that came in on another.
+func (h *handset) currentCall() (current *mcptt.Call) {
+	for _, call := range h.client.Calls() {
+		if current == nil || call.Group().Equal(h.group) {
+			current = call
+		}
+	}
+	return current
+}
+
+func (h *handset) preEstablish(ctx context.Context) error {
+	session, err := h.client.PreEstablish(ctx)
+	if err == nil {
+		h.session.Store(session)
+	}
+	return err
+}
+
+// inSession acts on the latest pre-established session. A real handset learns of
+// Connect and Disconnect from its media plane (TS 24.380).
+func (h *handset) inSession(c command) ordered.Step {
+	return func(ctx context.Context) error {
+		switch session := h.session.Load(); {
+		case session == nil:
+			return errNoSession
+		case c.name == "connect":
+			return session.Connected(mcptt.Connect{Identity: c.uris[0], Group: cmp.Or(c.uris[1], h.group), Caller: c.uris[2]})
+		case c.name == "disconnect":
+			return session.Disconnected()
+		default:
+			return session.Release(ctx)
+		}
+	}
+}

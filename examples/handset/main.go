@@ -1,0 +1,74 @@
+// Handset is an MCPTT client that takes commands on standard input: to try by
+// hand, or to script against a server. See docs/examples.md.
+//
+// commands.go shows how to call the library, and handset.go how to listen to it.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"strconv"
+	"strings"
+
+	"github.com/mcptt-go/sdk/examples/internal/cli"
+	"github.com/mcptt-go/sdk/examples/internal/connect"
+	"github.com/mcptt-go/sdk/examples/internal/report"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/mcptt"
+)
+
+const usage = `Usage: handset -server URL -psi URI -user URI -group URI [flags]
+
+An MCPTT handset. It answers incoming calls by itself. Secrets come from
+MCPTT_PASSWORD and MCPTT_TOKEN.
+
+` + help
+
+func main() { cli.Main("handset", run) }
+
+func run(ctx context.Context, args []string, std cli.Streams) error {
+	h := &handset{printer: &report.Printer{Out: std.Out}, prose: std.Out}
+	flags := flag.NewFlagSet("handset", flag.ContinueOnError)
+	connection := connect.Register(flags)
+	flags.BoolVar(&h.chat, "chat", false, "the group is a chat group")
+	flags.BoolVar(&h.printer.JSON, "json", false, "print one JSON object per line; everything else goes to standard error")
+	flags.Func("position", "where the user is: `LAT,LON` in decimal degrees", func(text string) (err error) {
+		h.position, err = parsePosition(text)
+		return err
+	})
+	if err := cli.Parse(flags, args, usage, std.Out); err != nil {
+		return err
+	}
+	if h.printer.JSON {
+		h.prose = std.Err
+	}
+
+	config, closeStore, err := connection.Config()
+	if err != nil {
+		return err
+	}
+	defer closeStore()
+	if len(config.Groups) == 0 {
+		return errors.New("-group is required")
+	}
+	if h.group = config.Groups[0]; !h.position.IsZero() {
+		config.Locator = h.position // A real handset gives its satellite receiver.
+	}
+	if h.client, err = mcptt.NewClient(config); err != nil {
+		return err
+	}
+	h.serve(ctx, std.In)
+	return nil
+}
+
+func parsePosition(text string) (location.Position, error) {
+	north, east, _ := strings.Cut(text, ",")
+	latitude, latitudeErr := strconv.ParseFloat(strings.TrimSpace(north), 64)
+	longitude, longitudeErr := strconv.ParseFloat(strings.TrimSpace(east), 64)
+	if latitudeErr != nil || longitudeErr != nil {
+		return location.Position{}, errors.New("want LAT,LON in decimal degrees, such as 52.52,13.405")
+	}
+	position := location.At(latitude, longitude)
+	return position, position.Validate()
+}

@@ -1,0 +1,158 @@
+// Quickstart runs an emergency from start to end over real SIP on loopback, and
+// draws what happens. It needs nothing else:
+//
+//	go run ./examples/quickstart [-v]
+//
+// This file is the use of the library. ladder.go only draws.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"time"
+
+	"github.com/mcptt-go/sdk/examples/internal/cli"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/mcptttest"
+)
+
+const (
+	unit7    mcptt.URI = "sip:unit7@fire.example"
+	dispatch mcptt.URI = "sip:dispatch@fire.example"
+	group    mcptt.URI = "sip:fire-1@fire.example"
+)
+
+const usage = `Usage: quickstart [-v]
+
+Runs an alert, an emergency call and their cancellation between a handset, a server
+and a dispatcher on loopback, and draws the SIP messages and the changes of state.
+`
+
+func main() { cli.Main("quickstart", run) }
+
+func run(ctx context.Context, args []string, std cli.Streams) error {
+	ladder := newLadder(std.Out)
+	flags := flag.NewFlagSet("quickstart", flag.ContinueOnError)
+	flags.BoolVar(&ladder.verbose, "v", false, "print the whole messages too")
+	if err := cli.Parse(flags, args, usage, std.Out); err != nil {
+		return err
+	}
+	bounded, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	if err := play(bounded, ladder); err != nil && ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func play(ctx context.Context, ladder *ladder) error {
+	server, err := mcptttest.Start(&mcptttest.Options{
+		Users:  []mcptttest.User{{ID: unit7, Organisation: "Fire Service"}},
+		Groups: []mcptttest.Group{{ID: group, Members: []mcptt.URI{unit7, dispatch}}},
+		Trace:  ladder.count,
+	})
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+
+	handset, err := join(ctx, server, unit7, ladder.handset)
+	if err != nil {
+		return err
+	}
+	defer handset.Close()
+	dispatcher, err := join(ctx, server, dispatch, ladder.dispatcher)
+	if err != nil {
+		return err
+	}
+	defer dispatcher.Close()
+
+	s := story{handset: handset, console: dispatcher.Events(ctx)}
+	ladder.begin()
+	for _, step := range []struct {
+		title string
+		do    func(context.Context) (mcptt.Event, error)
+	}{
+		{"1. A firefighter presses the red button", s.alert},
+		{"2. The handset places an emergency call", s.placeCall},
+		{"3. The danger is over, and the call goes back to normal", s.cancelEmergency},
+		{"4. The firefighter cancels the alert", s.cancelAlert},
+	} {
+		event, err := step.do(ctx)
+		if err == nil {
+			err = ladder.draw(ctx, server, step.title, event)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", step.title, err)
+		}
+	}
+	ladder.end()
+	return handset.Shutdown(ctx) // It hangs up and de-registers.
+}
+
+// join makes a client, which connects, registers and affiliates in the background.
+func join(ctx context.Context, server *mcptttest.Server, user mcptt.URI, lane *lane) (*mcptt.Client, error) {
+	client, err := mcptt.NewClient(mcptt.Config{
+		User: user, Server: server.URL, PSI: server.PSI, Groups: []mcptt.URI{group},
+		Trace: lane.record,
+	})
+	if err != nil {
+		return nil, err
+	}
+	lane.client = client
+	// An alert need not wait for this, but a dispatcher must be there to hear it.
+	if err := client.WaitReady(ctx); err != nil {
+		_ = client.Close()
+		return nil, err
+	}
+	return client, nil
+}
+
+// story has a method for each step. It acts on the handset, and returns what the
+// dispatcher's console learns.
+type story struct {
+	handset *mcptt.Client
+	call    *mcptt.Call
+	console <-chan mcptt.Event
+}
+
+func (s *story) alert(ctx context.Context) (mcptt.Event, error) {
+	options := &mcptt.AlertOptions{Position: location.At(52.5163, 13.3777)}
+	if _, err := s.handset.SendAlert(ctx, group, options); err != nil {
+		return nil, err
+	}
+	return next[mcptt.AlertRaised](s.console)
+}
+
+func (s *story) placeCall(ctx context.Context) (_ mcptt.Event, err error) {
+	if s.call, err = s.handset.Call(ctx, group, &mcptt.CallOptions{Priority: mcptt.Emergency}); err != nil {
+		return nil, err
+	}
+	return next[mcptt.PriorityNotice](s.console)
+}
+
+func (s *story) cancelEmergency(ctx context.Context) (mcptt.Event, error) {
+	if err := s.call.CancelEmergency(ctx, nil); err != nil {
+		return nil, err
+	}
+	return next[mcptt.PriorityNotice](s.console)
+}
+
+func (s *story) cancelAlert(ctx context.Context) (mcptt.Event, error) {
+	if err := s.handset.CancelAlert(ctx, group, nil); err != nil {
+		return nil, err
+	}
+	return next[mcptt.AlertCancelled](s.console)
+}
+
+// next waits for an event of one type.
+func next[E mcptt.Event](events <-chan mcptt.Event) (mcptt.Event, error) {
+	for event := range events {
+		if _, ok := event.(E); ok {
+			return event, nil
+		}
+	}
+	return nil, fmt.Errorf("the dispatcher got no %T", *new(E))
+}
