@@ -216,6 +216,14 @@ func (call *Call) hangUp(cause error, done func(error)) {
 	call.end(cause)
 }
 
+// lost is the network's end of the call.
+func (call *Call) lost(cause error) {
+	for _, up := range call.upgrades {
+		up.lostCall = true
+	}
+	call.end(cause)
+}
+
 // end is the one way out of a call (6.2.8.1.17).
 func (call *Call) end(cause error) {
 	if call.stage == CallEnded {

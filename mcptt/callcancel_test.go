@@ -225,3 +225,17 @@ func TestANewEmergencyOvertakesItsCancel(t *testing.T) {
 		p.state("set MEG=2 MEGC=3")
 	})
 }
+
+func TestAWaitingCancelSparesAnAlertRaisedSince(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		call, d := p.established(asEmergencyWithAlert)
+		p.begin(func() error { return call.CancelEmergency(p.ctx, &mcptt.CancelOptions{Alert: true}) })
+		d.cross()
+		p.begin(func() error { _, err := p.client.SendAlert(p.ctx, fire1, nil); return err })
+		p.takeAlert()
+		again := p.Expect("INVITE ")
+		assert.Equal(p, "emergency-ind=false", again.Says())
+		p.grant(again, callSDP)
+		p.state("set MEA=3")
+	})
+}

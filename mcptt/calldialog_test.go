@@ -47,6 +47,15 @@ func TestRouteSetTargetRefreshAndRepeated2xx(t *testing.T) {
 	})
 }
 
+func TestAnUpdateRefreshesAndMovesNoMachine(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		_, d := p.established(asEmergency)
+		assert.Empty(p, p.Do(d.head("UPDATE")+callContact, 200).Body())
+		assert.Contains(p, p.Do(d.head("UPDATE")+callContact+callBody("emergency-ind=false"), 200).Body(), "m=audio")
+		p.state("set MEG=2 MEGC=3")
+	})
+}
+
 func TestInfoOfAnotherPackageGets469(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
 		p.dial(p.ctx, fire1, asEmergencyWithAlert)
@@ -251,15 +260,49 @@ func TestAnEmergencyUpgradeOfAForgottenCallPlacesANewOne(t *testing.T) {
 	})
 }
 
+func TestAnEmergencyOutlivesAByeButNotAHangup(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		_, d := p.established(&mcptt.CallOptions{Chat: true})
+		placed := p.dial(p.ctx, fire1, asEmergencyWithAlert)
+		d.bye() // The upgrade still waits for its position.
+		sent := map[bool]siptest.Message{}
+		for range 2 {
+			req := p.Expect("")
+			sent[strings.HasPrefix(string(req), "INVITE ")] = req
+		}
+		assert.Equal(p, "alert-ind=true", sent[false].Says())
+		assert.Equal(p, []string{"true", "chat"}, []string{sent[true].Element("emergency-ind"), sent[true].Element("session-type")})
+		p.Reply(sent[false], 200, "")
+		p.grant(sent[true], callSDP)
+		_, err := placed()
+		require.NoError(p, err)
+		p.state("set MEG=2 MEGC=3 MEA=3")
+
+		p.client.ClearEmergency()
+		call, _ := p.establishedOn(fire2, nil)
+		placed = p.dial(p.ctx, fire2, asEmergency)
+		p.Expect("INVITE ")
+		p.begin(func() error { return call.Hangup(p.ctx) })
+		p.Take("BYE ")
+		_, err = placed()
+		require.ErrorIs(p, err, mcptt.ErrCallEnded)
+		p.Quiet()
+	}, func(c *mcptt.Config) { c.Locator = slowFix(100 * time.Millisecond) })
+}
+
 func TestCallsGiveUpOnANetworkThatStaysDown(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
-		call, _ := p.established(nil)
+		call, d := p.established(nil)
+		d.reinvite(callBody(byUnit8("imminentperil-ind=true")...), 200)
 		p.client.host.SetDown(true)
 		p.client.host.Reset()
 		p.settle()
 		require.ErrorIs(p, call.Upgrade(p.ctx, nil), mcptt.ErrOffline)
-		p.state("set")
-		_, err := p.client.Call(p.ctx, fire2, asEmergencyWithAlert)
+		require.ErrorIs(p, call.CancelImminentPeril(p.ctx), mcptt.ErrOffline)
+		p.state("set MIG=2")
+		_, err := p.client.PreEstablish(p.ctx)
+		require.ErrorIs(p, err, mcptt.ErrOffline)
+		_, err = p.client.Call(p.ctx, fire2, asEmergencyWithAlert)
 		require.ErrorIs(p, err, mcptt.ErrOffline)
 		require.Len(p, p.client.Alerts(), 1)
 		assert.Equal(p, mcptt.AlertPending, p.client.Alerts()[0].Status)

@@ -259,3 +259,17 @@ func TestARefusedReinviteLeavesTheCallAsItWas(t *testing.T) {
 		})
 	}
 }
+
+func TestAnAlertInACallThatCannotBeShownIsReported(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		_, d := p.established(nil)
+		d.reinvite(callBody("emergency-ind=true", "alert-ind=true"), 200)
+		require.ErrorContains(p, next[mcptt.Problem](p.client).Err, "names no user")
+		p.state("clear MEG=2")
+
+		p.notify("alert-ind=true")
+		d.reinvite(callBody("mcptt-calling-user-id="+string(dispatcher), "emergency-ind=true", "alert-ind=true"), 200)
+		require.ErrorIs(p, next[mcptt.Problem](p.client).Err, mcptt.ErrLimit)
+		assert.Len(p, p.client.Alerts(), 1)
+	}, func(c *mcptt.Config) { c.MaxAlerts = 1 })
+}

@@ -217,7 +217,7 @@ func (l *leg) ended(cause error) {
 	if cause = translate(cause); l.session != nil {
 		l.session.lost(cause)
 	} else {
-		l.call.end(cause)
+		l.call.lost(cause)
 	}
 }
 

@@ -229,10 +229,12 @@ func TestA2xxThatDeniesIsNoGrant(t *testing.T) {
 		assert.Equal(p, mcptt.Normal, call.Status().Priority)
 		p.state("set")
 
-		upgraded := p.begin(func() error { return call.Upgrade(p.ctx, nil) })
-		p.grant(p.Expect("INVITE "), callBody("emergency-ind=false"))
-		require.ErrorIs(p, upgraded(), mcptt.ErrDenied)
-		p.state("set")
+		for denial, options := range map[string]*mcptt.CallOptions{"emergency-ind=false": asEmergency, "imminentperil-ind=false": asImminentPeril} {
+			upgraded := p.upgrade(call, options)
+			p.grant(p.Expect("INVITE "), callBody(denial))
+			require.ErrorIs(p, upgraded(), mcptt.ErrDenied)
+			p.state("set")
+		}
 	})
 }
 

@@ -122,7 +122,7 @@ func (s *Session) Disconnected() error {
 		case call.stage == CallConnecting:
 			call.end(fmt.Errorf("the call: %w", ErrDenied))
 		default:
-			call.end(nil)
+			call.lost(nil)
 		}
 		return nil
 	})
@@ -171,16 +171,17 @@ func (s *Session) release(cause error, done func(error)) {
 // lost is the network's end of the session. A call that was being placed in it is
 // placed by INVITE instead.
 func (s *Session) lost(cause error) {
-	call := s.leg.call
-	if call == nil || call.stage != CallConnecting {
-		s.end(cause)
-		return
+	switch call := s.leg.call; {
+	case call == nil:
+	case call.stage != CallConnecting:
+		call.lost(cause)
+	default:
+		call.timer.Stop()
+		if call.leg, s.leg.call = nil, nil; call.first.sent { // Otherwise it is still being prepared.
+			defer call.prepare()
+		}
 	}
-	call.timer.Stop()
-	call.leg, s.leg.call = nil, nil
-	if s.end(cause); call.first.sent {
-		call.prepare()
-	}
+	s.end(cause)
 }
 
 func (s *Session) end(cause error) {

@@ -226,6 +226,38 @@ func TestAConnectedCallWhosePriorityIsNeverConfirmed(t *testing.T) {
 	})
 }
 
+func TestAReferThatFailsAfterAConnect(t *testing.T) {
+	for status, want := range map[int]mcptt.CallStage{403: mcptt.CallEnded, 408: mcptt.CallActive} {
+		withCallPeer(t, func(p *callPeer) {
+			session, _ := p.preEstablished()
+			placed := p.dial(p.ctx, fire1, &mcptt.CallOptions{NoFloorRequest: true})
+			refer := p.Expect("REFER ")
+			assert.NotContains(p, refer.Body(), "audio", "the session's media stands")
+			var wrong *mcptt.FieldError
+			require.ErrorAs(p, session.Connected(mcptt.Connect{Identity: "sip:a@b\r\nX: y"}), &wrong)
+			require.NoError(p, session.Connected(mcptt.Connect{}))
+			call, err := placed()
+			require.NoError(p, err)
+			p.Reply(refer, status, "")
+			p.settle()
+			assert.Equal(p, want, call.Status().Stage)
+		})
+	}
+}
+
+func TestASessionFollowsItsMediaAndItsConnection(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		session, _ := p.preEstablished()
+		require.NoError(p, session.SetMedia(callMediaAt(6000)))
+		p.grant(p.Expect("INVITE "+callIdentity), callSDP)
+		p.outage(func() {})
+		refresh := p.Expect("INVITE " + callIdentity)
+		assert.Regexp(p, `(?s)c=IN IP4 127.0.2.9.*m=audio 6000 `, refresh.Body())
+		p.grant(refresh, callSDP)
+		p.referred(session, nil)
+	})
+}
+
 func TestARefusedCallLeavesItsSessionFree(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
 		session, _ := p.preEstablished()
@@ -309,6 +341,7 @@ func TestAnEmergencyIsNotMixedUpWithTheReferThatItOvertakes(t *testing.T) {
 func TestACallGoesByInviteWhenItsSessionIsGone(t *testing.T) {
 	for name, lose := range map[string]func(*callPeer, *callDialog, siptest.Message){
 		"forgotten": func(p *callPeer, _ *callDialog, refer siptest.Message) { p.Reply(refer, 481, ""); p.Take("BYE ") },
+		"unknown":   func(p *callPeer, _ *callDialog, refer siptest.Message) { p.Reply(refer, 404, ""); p.Take("BYE ") },
 		"released":  func(_ *callPeer, d *callDialog, _ siptest.Message) { d.bye() },
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -43,6 +43,7 @@ type upgrade struct {
 	done     func(error)
 	reinvite *sipua.Reinvite // nil while it waits for the network or a position
 	cancels  []*cancellation // that came while it was on the wire
+	lostCall bool            // the network has ended the call under it
 	ended    bool
 }
 
@@ -110,10 +111,16 @@ func (up *upgrade) takeBack() bool {
 	return !up.ended && (up.reinvite == nil || up.reinvite.Withdraw())
 }
 
+// errCallLost marks an upgrade that is still wanted, and whose call the network has ended.
+var errCallLost = fmt.Errorf("%w on the network's side", ErrCallEnded)
+
 func (up *upgrade) finish(err error) {
 	call := up.request.call
 	up.ended = true
 	call.upgrades = slices.DeleteFunc(call.upgrades, func(other *upgrade) bool { return other == up })
+	if up.lostCall && len(up.cancels) == 0 {
+		err = &causedError{err, errCallLost}
+	}
 	up.done(err)
 	cancels := up.cancels
 	up.cancels = nil
@@ -220,14 +227,9 @@ func (call *Call) reoffering(r *request, up *upgrade) sipmsg.Content {
 	return content
 }
 
-// errCallLost marks an upgrade, still wanted, which found that the network had ended the call.
-var errCallLost = fmt.Errorf("%w on the network's side", ErrCallEnded)
-
 func (up *upgrade) answered(err error) {
 	r := up.request
-	if len(up.cancels) == 0 && (errors.Is(err, ErrCallEnded) || rejected(err).Status == sip.StatusCallTransactionDoesNotExists) {
-		err = &causedError{err, errCallLost}
-	}
+	up.lostCall = errors.Is(err, ErrCallEnded) || rejected(err).Status == sip.StatusCallTransactionDoesNotExists
 	if awaitsOnlyItsAlert := r.intent.Priority == Emergency; err == nil && (awaitsOnlyItsAlert || r.settled()) {
 		err = r.verdict()
 	}

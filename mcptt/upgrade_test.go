@@ -292,3 +292,17 @@ func TestAnAlertCancelledBeforeTheInfoStaysCancelled(t *testing.T) {
 		p.state("clear")
 	})
 }
+
+func TestACancelDuringTheBackOffEndsWhatAnotherHasRaised(t *testing.T) {
+	for says, raised := range map[string][]string{"emergency-ind=false alert-ind=false": {"emergency-ind=true"}, "alert-ind=false": nil} {
+		withCallPeer(t, func(p *callPeer) {
+			call, d := p.established(nil)
+			p.upgrade(call, nil)
+			d.cross()
+			d.reinvite(callBody(byUnit8(append(raised, "alert-ind=true")...)...), 200)
+			p.begin(func() error { return call.CancelEmergency(p.ctx, &mcptt.CancelOptions{Alert: true, User: unit8}) })
+			cancel := p.Expect("")
+			assert.Equal(p, []string{says, string(unit8)}, []string{cancel.Says(), cancel.Element("originated-by")})
+		})
+	}
+}
