@@ -2,16 +2,12 @@ package mcptt
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -43,17 +39,29 @@ func (c *Client) Affiliations() (statuses map[URI]xmlbody.AffiliationStatus) {
 // are canonical.
 type affiliation struct {
 	wanted    []URI
-	published []URI // the set that the network last accepted
+	published []URI         // the set that the network last accepted
+	dropped   map[URI]error // by the network's refusal or, with nil, by the app
 	statuses  map[URI]xmlbody.AffiliationStatus
+	heard     bool // statuses came over this connection
 	changes   []*affiliationChange
 
-	subscription, publication lease
-	subscriptionID            string // its Call-ID
-	publishing, stale         bool   // stale: wanted has changed under the PUBLISH
-	oneByOne                  bool   // finding out which group the network refuses
-	publishFailures           int
-	renewal, resubscription   *sipua.Timer
+	subscription, publication          lease
+	subscriptionID                     string // its Call-ID
+	publishing, stale                  bool   // stale: wanted has changed under the PUBLISH
+	search                             search
+	publishFailures, subscribeFailures int
+	renewal, resubscription            *sipua.Timer
 }
+
+// search is how far the client has come in finding the group that the network
+// refuses, since a refusal does not name it.
+type search uint8
+
+const (
+	wholeSet search = iota // nothing was refused
+	knownSet               // are those that it took before still good?
+	oneByOne               // they are, so the next one added is to blame
+)
 
 // affiliationChange is a caller who waits for a NOTIFY.
 type affiliationChange struct {
@@ -64,19 +72,33 @@ type affiliationChange struct {
 }
 
 func newAffiliation(groups []URI) affiliation {
-	a := affiliation{subscription: lease{ask: sipmsg.Forever}, publication: lease{ask: sipmsg.Forever}}
+	a := affiliation{dropped: map[URI]error{}, subscription: lease{ask: sipmsg.Forever}, publication: lease{ask: sipmsg.Forever}}
 	for _, group := range groups {
-		a.want(group.Canonical(), true)
+		a.want(group.Canonical())
 	}
 	return a
 }
 
-func (a *affiliation) want(group URI, join bool) {
-	if !join {
-		a.wanted = slices.DeleteFunc(a.wanted, group.Equal)
-	} else if !slices.Contains(a.wanted, group) {
+func (a *affiliation) want(group URI) {
+	if delete(a.dropped, group); !slices.Contains(a.wanted, group) {
 		a.wanted = append(a.wanted, group)
 	}
+}
+
+func (a *affiliation) drop(group URI, refusal error) {
+	a.wanted, a.dropped[group] = slices.DeleteFunc(a.wanted, group.Equal), refusal
+}
+
+func (a *affiliation) standingAffiliations() (events []Event) {
+	for _, group := range slices.Sorted(maps.Keys(a.statuses)) {
+		events = append(events, AffiliationChanged{Group: group, Status: a.statuses[group]})
+	}
+	for _, group := range slices.Sorted(maps.Keys(a.dropped)) {
+		if refusal := a.dropped[group]; refusal != nil && a.statuses[group] == "" {
+			events = append(events, AffiliationChanged{Group: group, Err: refusal})
+		}
+	}
+	return events
 }
 
 func (c *Client) changeAffiliation(ctx context.Context, group URI, join bool) error {
@@ -86,9 +108,13 @@ func (c *Client) changeAffiliation(ctx context.Context, group URI, join bool) er
 		return check.err
 	}
 	return c.perform(ctx, func(done func(error)) {
-		m := c.membership
-		m.want(group.Canonical(), join)
-		change := &affiliationChange{group: group.Canonical(), join: join, done: done}
+		m, change := c.membership, &affiliationChange{group: group.Canonical(), join: join, done: done}
+		if join {
+			m.want(change.group)
+		} else {
+			m.drop(change.group, nil)
+		}
+		m.answerChanges(ErrCancelled, func(other *affiliationChange) bool { return other.group == change.group && other.join != join })
 		change.timer = c.after(transactionLimit, func() {
 			m.answerChanges(withLatest(ErrUnconfirmed, c.connection().Err), func(other *affiliationChange) bool { return other == change })
 		})
@@ -111,7 +137,7 @@ func (a *affiliation) answerChanges(err error, which func(*affiliationChange) bo
 func (a *affiliation) confirmChanges() {
 	a.answerChanges(nil, func(change *affiliationChange) bool {
 		status := a.statuses[change.group]
-		return change.join && status == xmlbody.Affiliated || !change.join && status == "" && !a.publishing
+		return a.heard && (change.join && status == xmlbody.Affiliated || !change.join && status == "" && !a.publishing)
 	})
 }
 
@@ -120,43 +146,32 @@ func (a *affiliation) stopAffiliating() {
 	a.publication.tx.Abandon()
 	a.renewal.Stop()
 	a.resubscription.Stop()
-	a.subscriptionID, a.publishing, a.stale = "", false, false
+	a.subscriptionID, a.publishing, a.stale, a.heard = "", false, false, false
+}
+
+// restoreAffiliation follows a join. A configured group that was refused gets
+// another chance, as the operator may have mended it.
+func (m *membership) restoreAffiliation() {
+	if m == nil {
+		return
+	}
+	for _, group := range m.client.config.Groups {
+		if m.dropped[group.Canonical()] != nil {
+			m.want(group.Canonical())
+		}
+	}
+	m.affiliate()
 }
 
 // affiliate brings the network to the wanted set of groups.
 func (m *membership) affiliate() {
-	if m == nil || !m.joined || m.left || len(m.wanted)+len(m.published)+len(m.changes) == 0 {
+	if !m.joined || m.left || len(m.wanted)+len(m.published)+len(m.changes) == 0 {
 		return
 	}
 	if m.subscriptionID == "" {
-		m.subscribe(0)
+		m.subscribe()
 	}
 	m.publish()
-}
-
-// subscribe is 9.2.1.3. A new subscription renews the old, which then gets 481.
-func (m *membership) subscribe(failures int) {
-	c := m.client
-	m.resubscription.Stop()
-	m.subscription.renew(c, func() (*sip.Request, error) {
-		req, err := c.reachableSender("").SubscribeAffiliation(m.subscription.ask)
-		if err == nil {
-			m.subscriptionID = sipsyntax.Value(req, "Call-ID")
-		}
-		return req, err
-	}, func(re reply, _ sipmsg.Grant) {
-		if re.err == nil {
-			m.resubscribeIn(renewalIn(&m.subscription), 0)
-			return
-		}
-		c.problem(fmt.Errorf("subscribe to the affiliations: %w", re.err))
-		m.resubscribeIn(c.rejoinDelay(failures+1, re.err), failures+1)
-	})
-}
-
-func (m *membership) resubscribeIn(delay time.Duration, failures int) {
-	m.resubscription.Stop()
-	m.resubscription = m.client.after(delay, func() { m.subscribe(failures) })
 }
 
 func (m *membership) buildAffiliation(groups []URI) func() (*sip.Request, error) {
@@ -171,6 +186,7 @@ func (m *membership) publish() {
 	if m.stale = m.publishing; m.stale {
 		return
 	}
+	m.keepImplicit()
 	groups, added := m.nextSet()
 	m.publishing = true
 	m.renewal.Stop()
@@ -179,12 +195,8 @@ func (m *membership) publish() {
 		switch {
 		case re.err == nil:
 			m.publishAccepted(groups)
-		case refusesAGroup(re.err) && len(added) == 1:
-			m.groupRefused(added[0], re.err)
-			m.publish()
-		case refusesAGroup(re.err) && (len(added) > 1 || len(m.published) > 0):
-			// One bad group must not cost the others.
-			m.oneByOne, m.published = true, nil
+		case refusesAGroup(re.err) && len(groups) > 0:
+			m.narrowDown(groups, added, re.err)
 			m.publish()
 		default:
 			m.publishFailed(re.err)
@@ -192,10 +204,34 @@ func (m *membership) publish() {
 	})
 }
 
+// keepImplicit adds the groups to which an alert or a call has affiliated the
+// user. A set without them would cut the user off in an emergency.
+func (m *membership) keepImplicit() {
+	for _, g := range m.client.sortedGroups() {
+		if _, dropped := m.dropped[g.id.Canonical()]; !dropped && (g.alert.active() || g.call != nil) {
+			m.want(g.id.Canonical())
+		}
+	}
+}
+
+// narrowDown takes a refused set, so that one bad group does not cost the others.
+func (m *membership) narrowDown(groups, added []URI, err error) {
+	switch {
+	case len(groups) == 1:
+		m.groupRefused(groups[0], err)
+	case len(added) == 1 && m.search == oneByOne:
+		m.groupRefused(added[0], err)
+	case len(added) > 0 && len(added) < len(groups):
+		m.search = knownSet
+	default:
+		m.search, m.published = oneByOne, nil
+	}
+}
+
 func (a *affiliation) nextSet() (groups, added []URI) {
 	for _, group := range a.wanted {
 		if !slices.Contains(a.published, group) {
-			if a.oneByOne && len(added) == 1 {
+			if a.search == knownSet || a.search == oneByOne && len(added) == 1 {
 				continue
 			}
 			added = append(added, group)
@@ -216,18 +252,21 @@ func refusesAGroup(err error) bool {
 
 func (m *membership) publishAccepted(groups []URI) {
 	m.published, m.publishFailures = groups, 0
+	if m.search == knownSet {
+		m.search = oneByOne
+	}
 	if _, missing := m.nextSet(); m.stale || len(missing) > 0 {
 		m.publish()
 		return
 	}
-	m.oneByOne = false
+	m.search = wholeSet
 	m.renewal = m.client.after(renewalIn(&m.publication), m.publish)
 	m.confirmChanges()
 }
 
 func (m *membership) groupRefused(group URI, err error) {
 	err = fmt.Errorf("affiliate to %s: %w", group, err)
-	m.want(group, false)
+	m.drop(group, err)
 	m.client.emit(AffiliationChanged{Group: group, Err: err})
 	m.answerChanges(err, func(change *affiliationChange) bool { return change.join && change.group == group })
 }
@@ -239,47 +278,9 @@ func (m *membership) publishFailed(err error) {
 		m.answerChanges(err, func(*affiliationChange) bool { return true })
 	}
 	m.publishFailures++
-	m.renewal = c.after(c.rejoinDelay(m.publishFailures, err), m.publish)
-}
-
-var errAffiliationDropped = errors.New("the network gave up the affiliation: check that the user is a member of the group")
-
-func (m *membership) receiveNotify(tx *sipua.ServerTx, n *sipmsg.Notice) error {
-	if m == nil || sipsyntax.Value(tx.Request, "Call-ID") != m.subscriptionID {
-		tx.Reply(sip.StatusCallTransactionDoesNotExists)
-		return nil
+	retry := m.publish
+	if forgotten(err) {
+		retry = m.startOver
 	}
-	tx.Reply(sip.StatusOK)
-	if sipsyntax.HasToken(tx.Request, "Subscription-State", "terminated") {
-		m.resubscribeIn(m.client.backOff(firstRefusedBackOff, maxRefusedBackOff, 1), 1)
-	}
-	if n.Presence != nil {
-		m.takeStatuses(n.Presence)
-	}
-	return nil
-}
-
-func (m *membership) takeStatuses(presence *xmlbody.Presence) {
-	before := m.statuses
-	m.statuses = map[URI]xmlbody.AffiliationStatus{}
-	for _, client := range presence.Clients {
-		if strings.EqualFold(client.ClientID, m.client.config.ClientID) {
-			for _, a := range client.Affiliations {
-				m.statuses[a.Group.Canonical()] = a.Status
-			}
-		}
-	}
-	groups := slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(m.statuses))
-	slices.Sort(groups)
-	for _, group := range slices.Compact(groups) {
-		event := AffiliationChanged{Group: group, Status: m.statuses[group]}
-		if event.Status == "" && before[group] == xmlbody.Affiliating && slices.Contains(m.wanted, group) {
-			event.Err = &causedError{errAffiliationDropped, ErrDenied}
-			m.answerChanges(event.Err, func(change *affiliationChange) bool { return change.join && change.group == group })
-		}
-		if event.Status != before[group] {
-			m.client.emit(event)
-		}
-	}
-	m.confirmChanges()
+	m.renewal = c.after(c.rejoinDelay(m.publishFailures, err), retry)
 }

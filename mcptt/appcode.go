@@ -75,18 +75,73 @@ func guarded[T any](call func() (T, error)) (value T, err error) {
 	return call()
 }
 
+// detached calls the app, and returns when ctx ends even if the app does not. A
+// value that comes after that goes to discard, which may be nil.
+func detached[T any](ctx context.Context, w *workers, call func() (T, error), discard func(T)) (none T, _ error) {
+	type answer struct {
+		value T
+		err   error
+	}
+	answers := make(chan answer)
+	w.start(func() {
+		value, err := guarded(call)
+		select {
+		case answers <- answer{value, err}:
+		case <-ctx.Done():
+			if err == nil && discard != nil {
+				protected(func() { discard(value) })
+			}
+		}
+	})
+	select {
+	case a := <-answers:
+		return a.value, a.err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}
+
+// protected runs the app's code where nobody waits to hear of a panic.
+func protected(call func()) {
+	defer func() { _ = recover() }()
+	call()
+}
+
+// scope is the context of a client's callbacks.
+type scope struct {
+	ctx    context.Context
+	cancel context.CancelFunc
+}
+
+// lifetime returns a context that ends when the client is closed.
+func (c *Client) lifetime() context.Context {
+	if c.asking == nil {
+		c.asking = &scope{}
+		if c.asking.ctx, c.asking.cancel = context.WithCancel(c.conn.ctx); c.closed {
+			c.asking.end()
+		}
+	}
+	return c.asking.ctx
+}
+
+func (s *scope) end() {
+	if s != nil {
+		s.cancel()
+	}
+}
+
 // ask calls the app on a goroutine of its own. Under the lock it then calls
 // inTime, once: with the answer, or with an error when limit has passed. An
 // answer that comes after that, or after the client closed, goes to late.
 func ask[T any](c *Client, limit time.Duration, call func(context.Context) (T, error), inTime, late func(T, error)) {
-	overdue := false
+	overdue, lifetime := false, c.lifetime()
 	timer := c.after(limit, func() {
 		var none T
 		overdue = true
 		inTime(none, fmt.Errorf("%w within %v", errOverdue, limit))
 	})
 	c.conn.workers.start(func() {
-		ctx, cancel := context.WithTimeout(c.conn.ctx, limit+lateAnswerGrace)
+		ctx, cancel := context.WithTimeout(lifetime, limit+lateAnswerGrace)
 		defer cancel()
 		value, err := guarded(func() (T, error) { return call(ctx) })
 		c.conn.locked(func() {
@@ -132,7 +187,7 @@ func (q *callbacks) add(callback func(), evenIfBehind bool) {
 func (q *callbacks) drain() {
 	for batch := q.take(); batch != nil; batch = q.take() {
 		for _, callback := range batch {
-			_, _ = guarded(func() (none struct{}, _ error) { callback(); return none, nil })
+			protected(callback)
 		}
 	}
 }
@@ -145,16 +200,21 @@ func (q *callbacks) take() (batch []func()) {
 	return batch
 }
 
-// queuedLog keeps the app's log handler off the protocol path. Its one call
-// there is Enabled.
+// queuedLog keeps the app's log handler off the protocol path, its Enabled too.
 type queuedLog struct {
 	slog.Handler
 	queue *callbacks
 }
 
+func (queuedLog) Enabled(context.Context, slog.Level) bool { return true }
+
 func (h queuedLog) Handle(ctx context.Context, record slog.Record) error {
 	record = record.Clone()
-	h.queue.offer(func() { _ = h.Handler.Handle(ctx, record) })
+	h.queue.offer(func() {
+		if h.Handler.Enabled(ctx, record.Level) {
+			_ = h.Handler.Handle(ctx, record)
+		}
+	})
 	return nil
 }
 

@@ -2,8 +2,6 @@ package mcptt
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -23,6 +21,7 @@ type Client struct {
 	priorities sipmsg.Priorities // in force
 	auth       *sipua.Authenticator
 	closed     bool
+	flushed    <-chan struct{} // closed when Close's last write to the Store has ended
 
 	user     emergency.User
 	groups   map[URI]*group
@@ -33,6 +32,8 @@ type Client struct {
 	membership *membership
 	locating   *locating
 	keeper     *keeper
+	fetching   *fetching
+	asking     *scope
 
 	operations []*operation
 	waiting    []*networkWaiter
@@ -48,7 +49,6 @@ func NewClient(config Config) (*Client, error) {
 	config.fillDefaults()
 	c := &Client{conn: config.Conn, config: config}
 	c.setServiceConfig(config.ServiceConfig)
-	c.auth = config.authenticator()
 	if !config.NoRegister {
 		c.membership = newMembership(c)
 	}
@@ -60,6 +60,7 @@ func NewClient(config Config) (*Client, error) {
 		}
 		c.conn.owner = c
 	}
+	c.auth = c.authenticator()
 	saved := c.load()
 	if c.config.ClientID == "" {
 		c.config.ClientID = saved.clientID
@@ -85,14 +86,14 @@ func NewClient(config Config) (*Client, error) {
 	return c, nil
 }
 
-func (config *Config) authenticator() *sipua.Authenticator {
-	credentials := sipua.Credentials{Username: config.Username, Password: config.Password}
-	if sim := config.AKA; sim != nil {
+func (c *Client) authenticator() *sipua.Authenticator {
+	credentials := sipua.Credentials{Username: c.config.Username, Password: c.config.Password}
+	if sim := c.config.AKA; sim != nil {
 		credentials.AKA = func(ctx context.Context, rand, autn []byte) (sipua.AKAResult, error) {
-			result, err := guarded(func() (AKAResult, error) { return sim(ctx, rand, autn) })
+			result, err := detached(ctx, &c.conn.workers, func() (AKAResult, error) { return sim(ctx, rand, autn) }, nil)
 			return sipua.AKAResult(result), err
 		}
-	} else if config.Password == "" {
+	} else if credentials.Password == "" {
 		return nil
 	}
 	return sipua.NewAuthenticator(credentials)
@@ -144,8 +145,9 @@ func (c *Client) ClearEmergency() {
 // client is closed. Each call returns a new one.
 //
 // It starts with what stands, so that nothing is missed between [NewClient] and
-// this call: the connection, the received alerts, ringing calls and any trouble
-// with the store. A reader that falls 16,384 events behind gets [Resynchronise].
+// this call: the connection, the affiliations, the received alerts, ringing calls
+// and any trouble with the store. A reader that falls 16,384 events behind gets
+// [Resynchronise].
 func (c *Client) Events(ctx context.Context) (events <-chan Event) {
 	c.conn.locked(func() {
 		r := c.events.subscribe(ctx, c.conn.agent, Resynchronise{})
@@ -166,6 +168,9 @@ func (c *Client) standingEvents() []Event {
 	events := []Event{ConnectionChanged{c.connection()}}
 	if c.keeper != nil && c.keeper.trouble != nil {
 		events = append(events, Problem{c.keeper.trouble})
+	}
+	if c.membership != nil {
+		events = append(events, c.membership.standingAffiliations()...)
 	}
 	for _, alert := range slices.Backward(c.board.newestFirst()) {
 		events = append(events, AlertRaised{Alert: alert})
@@ -213,56 +218,4 @@ func (c *Client) sortedGroups() []*group {
 		groups = append(groups, c.groups[id])
 	}
 	return groups
-}
-
-// Shutdown leaves the network in good order: it ends the calls and sessions,
-// de-registers, and then closes the client. If ctx ends first, it closes it at once.
-func (c *Client) Shutdown(ctx context.Context) error {
-	// Failing to say goodbye harms nobody: the network's timers clean up.
-	_ = c.perform(ctx, func(done func(error)) { c.endCalls(nil, done) }, nil)
-	_ = c.perform(ctx, func(done func(error)) { c.membership.leave(done) }, nil)
-	return errors.Join(ctx.Err(), c.Close())
-}
-
-// Close stops the client at once, after writing its state to the Store. It
-// cancels no alert and does not de-register.
-//
-// An alert that is still pending resumes with the next client on the same Store.
-// With no Store it is given up, and the error says so by matching [ErrPending].
-func (c *Client) Close() error {
-	if c.conn.owner == c {
-		return c.conn.Close()
-	}
-	return c.stop()
-}
-
-func (c *Client) stop() (err error) {
-	var stored <-chan struct{}
-	c.conn.locked(func() {
-		if c.closed {
-			return
-		}
-		c.closed = true
-		c.conn.detach(c)
-		c.membership.reset()
-		c.locating.stop()
-		for len(c.operations) > 0 {
-			c.operations[0].abort(ErrClosed)
-		}
-		c.endCalls(ErrClosed, func(error) {})
-		for _, g := range c.sortedGroups() {
-			if g.alert.halt(); g.alert.goal == raising && c.keeper == nil {
-				err = fmt.Errorf("the alert on %s was %w, and is given up", g.id, ErrPending)
-			}
-		}
-		stored = c.keeper.flush()
-	})
-	if stored != nil {
-		waitFor(stored, storeCloseGrace)
-	}
-	c.conn.locked(func() {
-		c.keeper.releaseAll()
-		c.events.close()
-	})
-	return err
 }

@@ -61,7 +61,8 @@ type Config struct {
 	Fallbacks []string
 	// TLS is for "tls://". By default the system's roots verify the server.
 	TLS *tls.Config
-	// Dial replaces the system's dialler. It must return when its context ends.
+	// Dial replaces the system's dialler. Its network is "udp" or "tcp", and it has
+	// five seconds.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// KeepAlive is the silence after which the server is probed: 25 seconds by
 	// default, and never if negative.
@@ -76,7 +77,7 @@ type Config struct {
 	// a link that the network trusts.
 	NoRegister bool
 	// Username and Password answer digest challenges. The default Username is
-	// the user part of Identity.
+	// the user part of Identity; with AKA, set it to the private user identity.
 	Username, Password string
 	// AKA has a SIM answer an IMS AKA challenge (RFC 3310).
 	AKA func(ctx context.Context, rand, autn []byte) (AKAResult, error)

@@ -37,12 +37,12 @@ type Conn struct {
 	events  hub[ClientEvent]
 	closed  bool
 
-	ctx       context.Context // of the app's callbacks
-	cancel    context.CancelFunc
-	workers   workers
-	observers callbacks // Config.Trace and Config.Logger
-	trace     func(Trace)
-	log       *slog.Logger
+	ctx             context.Context // of the app's callbacks
+	cancel          context.CancelFunc
+	workers         workers
+	traces, records callbacks // for Config.Trace and Config.Logger
+	trace           func(Trace)
+	log             *slog.Logger
 }
 
 // NewConn connects in the background. It reads only the fields of config from
@@ -66,9 +66,9 @@ func newConn(config *Config) (*Conn, sipua.LinkConfig, error) {
 		clients: map[URI]*Client{}, trace: config.Trace, log: slog.New(slog.DiscardHandler),
 	}
 	conn.ctx, conn.cancel = context.WithCancel(context.Background())
-	conn.observers.workers = &conn.workers
+	conn.traces.workers, conn.records.workers = &conn.workers, &conn.workers
 	if config.Logger != nil {
-		conn.log = slog.New(queuedLog{config.Logger.Handler(), &conn.observers})
+		conn.log = slog.New(queuedLog{config.Logger.Handler(), &conn.records})
 	}
 	agent := sipua.Config{OnRequest: conn.dispatch, OnMalformed: conn.malformed, Logger: conn.log}
 	if conn.trace != nil {
@@ -78,7 +78,8 @@ func newConn(config *Config) (*Conn, sipua.LinkConfig, error) {
 	}
 	conn.agent = sipua.New(agent)
 	return conn, sipua.LinkConfig{
-		Targets: targets, TLS: config.TLS, Dial: config.Dial, KeepAlive: config.KeepAlive, OnChange: conn.linkChanged,
+		Targets: targets, TLS: conn.detachTLS(config.TLS), Dial: conn.detachDial(config.Dial),
+		KeepAlive: config.KeepAlive, OnChange: conn.linkChanged,
 	}, nil
 }
 
@@ -105,25 +106,6 @@ func (conn *Conn) NetworkChanged() {
 	})
 }
 
-// Close closes every client on the connection, as [Client.Close] does, and then
-// the connection.
-func (conn *Conn) Close() error {
-	var clients []*Client
-	conn.locked(func() { conn.closed, clients = true, conn.sortedClients() })
-	var errs []error
-	for _, c := range clients {
-		errs = append(errs, c.stop())
-	}
-	conn.cancel()
-	conn.agent.Close()
-	conn.locked(conn.events.close)
-	conn.workers.wait(callbackGrace)
-	return errors.Join(errs...)
-}
-
-// callbackGrace is how long Close waits for the app's callbacks to return.
-const callbackGrace = time.Second
-
 func (conn *Conn) locked(work func()) {
 	conn.agent.Lock()
 	defer conn.agent.Unlock()
@@ -134,9 +116,12 @@ func (conn *Conn) up() bool { return conn.link != nil && conn.link.Flow() != nil
 
 func (conn *Conn) connection() Connection {
 	state := Connection{Status: Connecting, Server: conn.link.Target().String(), Err: conn.err}
-	if conn.up() {
+	switch {
+	case conn.closed:
+		state.Status, state.Err = Offline, ErrClosed
+	case conn.up():
 		state.Status = Ready
-	} else if conn.err != nil {
+	case conn.err != nil:
 		state.Status = Offline
 	}
 	return state
@@ -225,5 +210,5 @@ func (conn *Conn) malformed(_ *sipua.Flow, err error) {
 
 func (conn *Conn) observe(trace Trace) {
 	trace.Time = time.Now()
-	conn.observers.offer(func() { conn.trace(trace) })
+	conn.traces.offer(func() { conn.trace(trace) })
 }

@@ -42,7 +42,10 @@
 //
 // Every method is safe for concurrent use, also from an event loop or a callback.
 // The functions in a Config run off the protocol path, so one that is slow or
-// panics stalls nothing. They should return when their context ends.
+// panics stalls nothing; Policy and Controlling run on the caller's goroutine, and
+// the rest on their own. They should return when their context ends: Close waits a
+// second for them at most. An operation takes effect before it first waits on its
+// context.
 //
 // # The app's duties
 //

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcptt-go/sdk/internal/sipua"
 	"github.com/mcptt-go/sdk/profile"
 )
 
@@ -14,23 +15,34 @@ const xcapLimit = time.Minute
 type documents struct {
 	user    *profile.User
 	service *profile.ServiceConfig
+	settled bool // each was either fetched or does not exist
+}
+
+// fetching is a background fetch of the documents, through all its tries.
+type fetching struct {
+	failures int
+	retry    *sipua.Timer
 }
 
 // RefreshDocuments fetches the user profile and the service configuration again
-// through Config.XCAP. One that cannot be had leaves the old in force.
+// through Config.XCAP. One that cannot be had leaves the old in force. ctx bounds
+// only the wait.
 func (c *Client) RefreshDocuments(ctx context.Context) error {
 	if c.config.XCAP == nil {
 		return &FieldError{Field: "Config.XCAP", Err: errRequired}
 	}
-	fetched, err := c.download(ctx)
-	c.conn.locked(func() { c.adopt(fetched) })
-	return err
+	return c.perform(ctx, func(done func(error)) {
+		ask(c, xcapLimit, c.download, func(fetched documents, err error) {
+			c.adopt(fetched)
+			done(err)
+		}, nil)
+	}, nil)
 }
 
 func (c *Client) download(ctx context.Context) (fetched documents, err error) {
 	var token string
 	if c.config.Token != nil {
-		if token, err = c.config.Token(ctx); err != nil {
+		if token, err = c.token(ctx); err != nil {
 			return fetched, noToken(err)
 		}
 	}
@@ -42,11 +54,9 @@ func (c *Client) download(ctx context.Context) (fetched documents, err error) {
 			fetched.service = nil
 		}
 	}
+	final := func(err error) bool { return err == nil || errors.Is(err, profile.ErrNotFound) }
+	fetched.settled = final(userErr) && final(serviceErr)
 	return fetched, errors.Join(userErr, serviceErr)
-}
-
-func noToken(cause error) error {
-	return &causedError{fmt.Errorf("get an access token: %w", cause), ErrToken}
 }
 
 func (c *Client) adopt(fetched documents) {
@@ -56,32 +66,40 @@ func (c *Client) adopt(fetched documents) {
 	if fetched.service != nil {
 		c.setServiceConfig(fetched.service)
 	}
-	if fetched != (documents{}) {
+	if fetched.user != nil || fetched.service != nil {
 		c.emit(DocumentsChanged{})
 	}
 }
 
-// fetchDocuments fetches them in the background, and tries again, slowly, for as
-// long as the connection lasts.
+// fetchDocuments fetches them in the background, in place of any earlier fetch.
 func (c *Client) fetchDocuments() {
 	if c.config.XCAP == nil {
 		return
 	}
-	flow, failures := c.conn.flow, 0
-	var try func()
-	try = func() {
-		if c.conn.flow != flow {
+	if c.fetching != nil {
+		c.fetching.retry.Stop()
+	}
+	c.fetching = &fetching{}
+	c.tryFetch(c.fetching)
+}
+
+// tryFetch tries again, slowly, for as long as the connection lasts.
+func (c *Client) tryFetch(f *fetching) {
+	if !c.conn.up() {
+		return
+	}
+	ask(c, xcapLimit, c.download, func(fetched documents, err error) {
+		if c.fetching != f {
 			return
 		}
-		ask(c, xcapLimit, c.download, func(fetched documents, err error) {
-			if c.adopt(fetched); err == nil {
-				return
-			}
+		if c.adopt(fetched); err != nil {
 			c.problem(fmt.Errorf("fetch the configuration: %w", err))
-			if failures++; !errors.Is(err, profile.ErrNotFound) {
-				c.after(c.backOff(firstRefusedBackOff, maxRefusedBackOff, failures), try)
-			}
-		}, nil)
-	}
-	try()
+		}
+		if fetched.settled {
+			c.fetching = nil
+			return
+		}
+		f.failures++
+		f.retry = c.after(c.backOff(firstRefusedBackOff, maxRefusedBackOff, f.failures), func() { c.tryFetch(f) })
+	}, nil)
 }

@@ -102,7 +102,8 @@ type AffiliationChanged struct {
 type DocumentsChanged struct{}
 
 // Problem reports a failure that no caller is waiting for: a request that was
-// refused as malformed, a failing store or locator, an unsupported trigger.
+// refused as malformed, a failing store, a locator that panics, an unsupported
+// location trigger.
 type Problem struct{ Err error }
 
 // Resynchronise says that the reader fell behind and events were dropped. Read

@@ -13,18 +13,24 @@ import (
 // maxOverdueFixes stops a locator that hangs from gathering goroutines.
 const maxOverdueFixes = 4
 
+// reportPatience is how much longer a location report waits for a slow locator.
+// Unlike an alert, it has nothing else to say.
+const reportPatience = 3 * time.Second
+
 // locating finds the user's position, and reports it as the network asks (13.3).
 type locating struct {
 	client    *Client
 	lastKnown location.Position
+	freshAt   time.Time // when lastKnown was asked for, or given
 
 	waiters []func(location.Position) // for the fix under way, in order
 	overdue int
-	lags    bool // the position being handed out is not a fresh one
+	patient []func(location.Position) // for a late one
+	lags    bool                      // the position being handed out is not a fresh one
 
-	reporter location.Reporter
-	reportTo URI
-	timer    *sipua.Timer
+	reporter        location.Reporter
+	reportTo        URI
+	timer, patience *sipua.Timer
 }
 
 func (c *Client) locator() *locating {
@@ -37,6 +43,7 @@ func (c *Client) locator() *locating {
 func (l *locating) stop() {
 	if l != nil {
 		l.timer.Stop()
+		l.patience.Stop()
 	}
 }
 
@@ -57,7 +64,8 @@ func (c *Client) remember(position location.Position) {
 	if position.Time.IsZero() {
 		position.Time = time.Now()
 	}
-	c.locator().lastKnown = position
+	l := c.locator()
+	l.lastKnown, l.freshAt = position, time.Now()
 }
 
 // locate calls then with the best position to be had within Config.LocateTimeout:
@@ -70,14 +78,40 @@ func (c *Client) locate(given location.Position, then func(location.Position)) {
 		then(given)
 		return
 	}
-	if c.config.Locator == nil || c.locator().overdue >= maxOverdueFixes {
+	if c.config.Locator == nil {
 		then(c.locating.known())
 		return
 	}
-	l := c.locating
-	if l.waiters = append(l.waiters, then); len(l.waiters) == 1 {
+	l := c.locator()
+	switch l.waiters = append(l.waiters, then); {
+	case len(l.waiters) > 1:
+	case l.overdue >= maxOverdueFixes:
+		l.handOut(l.lastKnown, true)
+	default:
 		l.overdue++
-		ask(c, c.config.LocateTimeout, c.config.Locator.Locate, l.located, l.locatedLate)
+		asked := time.Now()
+		ask(c, c.config.LocateTimeout, c.config.Locator.Locate, l.located,
+			func(position location.Position, err error) { l.locatedLate(asked, position, err) })
+	}
+}
+
+// locatePatiently is locate for a location report.
+func (l *locating) locatePatiently(then func(location.Position)) {
+	l.client.locate(location.Position{}, func(position location.Position) {
+		if !l.lags {
+			then(position)
+		} else if l.patient = append(l.patient, then); len(l.patient) == 1 {
+			l.patience = l.client.after(reportPatience, l.endPatience)
+		}
+	})
+}
+
+func (l *locating) endPatience() {
+	l.patience.Stop()
+	patient := l.patient
+	l.patient = nil
+	for _, waiter := range patient {
+		waiter(l.lastKnown)
 	}
 }
 
@@ -91,29 +125,40 @@ func (c *Client) whenLocated(then func()) {
 }
 
 func (l *locating) located(position location.Position, err error) {
-	if l.lags = errors.Is(err, errOverdue); !l.lags {
+	lags := errors.Is(err, errOverdue)
+	if !lags {
 		l.overdue--
 	}
 	if position = l.take(position, err); position.IsZero() {
 		position = l.lastKnown
+	} else {
+		l.client.remember(position)
 	}
-	waiters := l.waiters
-	l.waiters = nil
+	l.handOut(position, lags)
+}
+
+func (l *locating) handOut(position location.Position, lags bool) {
+	waiters, outer := l.waiters, l.lags
+	l.waiters, l.lags = nil, lags
 	for _, waiter := range waiters {
 		waiter(position)
 	}
-	l.lags = false
+	l.lags = outer
 }
 
-func (l *locating) locatedLate(position location.Position, err error) {
+// locatedLate takes a fix that missed its request, unless a newer has overtaken it.
+func (l *locating) locatedLate(asked time.Time, position location.Position, err error) {
 	if l.overdue--; l.client.closed {
 		return
 	}
-	if position = l.take(position, err); !position.IsZero() {
+	if position = l.take(position, err); !position.IsZero() && !l.freshAt.After(asked) {
+		l.client.remember(position)
 		for _, g := range l.client.sortedGroups() {
 			g.alert.fresherPosition(position)
 		}
+		l.freshAt = asked
 	}
+	l.endPatience()
 }
 
 // take returns the locator's position if it is usable. Not knowing is no fault;
@@ -124,9 +169,7 @@ func (l *locating) take(position location.Position, err error) location.Position
 		fault = position.Validate()
 	}
 	if fault == nil {
-		position = position.Clone()
-		l.client.remember(position)
-		return position
+		return position.Clone()
 	}
 	if err == nil || errors.Is(err, errPanic) {
 		l.client.problem(&FieldError{Field: "Config.Locator", Err: fault})
@@ -145,10 +188,8 @@ func (c *Client) receiveLocationOrder(n *sipmsg.Notice) {
 		l.scheduleReport()
 	}
 	if request, to := n.Location.Request, n.Asserted; request != nil {
-		c.locate(location.Position{}, func(position location.Position) {
-			l := c.locator()
-			l.send(to, *l.report(*request, position))
-		})
+		l := c.locator()
+		l.locatePatiently(func(position location.Position) { l.send(to, *l.report(*request, position)) })
 	}
 }
 
@@ -169,10 +210,18 @@ func (l *locating) scheduleReport() {
 	}
 }
 
+// observe rests while there is no network, so that a trigger still holds when it
+// is back.
 func (l *locating) observe() {
 	c := l.client
-	c.locate(location.Position{}, func(position location.Position) {
-		if report, due := l.reporter.Observe(time.Now(), position, c.user.InEmergency()); due && c.canSend() {
+	if !c.canSend() {
+		return
+	}
+	l.locatePatiently(func(position location.Position) {
+		if !c.canSend() {
+			return
+		}
+		if report, due := l.reporter.Observe(time.Now(), position, c.user.InEmergency()); due {
 			l.send(l.reportTo, report)
 		}
 		l.scheduleReport()

@@ -10,16 +10,16 @@ import (
 	"github.com/mcptt-go/sdk/internal/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
-	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 const (
 	registrationLife = 600_000 * time.Second // TS 24.229 5.1.1.2.1
-	tokenLimit       = 10 * time.Second
 
 	// The waits between tries, when the network fails and when it says no.
 	firstJoinBackOff, maxJoinBackOff       = time.Second, 8 * time.Second
 	firstRefusedBackOff, maxRefusedBackOff = 10 * time.Second, 2 * time.Minute
+	// maxAlertingBackOff is the longest while an alert waits to be let in.
+	maxAlertingBackOff = 15 * time.Second
 	// minJoinInterval keeps a user's presses from making a loop of refused tries.
 	minJoinInterval = 5 * time.Second
 )
@@ -31,6 +31,7 @@ type membership struct {
 	joined bool
 	err    error // why the latest try failed
 	left   bool
+	onLeft func() // while the goodbye is under way
 
 	round    int // tells the callbacks of a stopped try that they are stale
 	trying   bool
@@ -38,10 +39,14 @@ type membership struct {
 	failures int
 	timer    *sipua.Timer
 
+	server       sipua.Target // that all below was learnt of
+	refusal      error        // its latest, which a new connection does not lift
+	refusedUntil time.Time
+	noSettings   bool // it has no PUBLISH of poc-settings
+
 	registration sipmsg.Registration
 	binding      lease
 	settings     lease
-	byRegister   bool
 	serviceRoute []string
 
 	affiliation
@@ -49,22 +54,11 @@ type membership struct {
 
 func newMembership(c *Client) *membership {
 	return &membership{
-		client: c, byRegister: c.config.AuthoriseByRegister,
+		client:       c,
 		registration: sipmsg.Registration{CallID: sipsyntax.NewToken(), FromTag: sipsyntax.NewToken()},
 		binding:      lease{ask: registrationLife}, settings: lease{ask: sipmsg.Forever},
 		affiliation: newAffiliation(c.config.Groups),
 	}
-}
-
-// TokenChanged has the client fetch the token from Config.Token now, and authorise
-// itself anew with it.
-func (c *Client) TokenChanged() {
-	c.conn.locked(func() {
-		if m := c.membership; m != nil && !c.closed {
-			m.failures = 0
-			m.join()
-		}
-	})
 }
 
 // stopTry abandons the try under way, or the wait for the next.
@@ -82,8 +76,36 @@ func (m *membership) reset() {
 		m.stopTry()
 		m.stopAffiliating()
 		m.joined, m.err, m.serviceRoute = false, nil, nil
+		m.finishLeaving()
 	}
 }
+
+// resume joins over a new connection.
+func (m *membership) resume() {
+	c := m.client
+	if server := c.conn.link.Target(); server != m.server {
+		m.server, m.refusedUntil, m.noSettings = server, time.Time{}, false
+		m.settings.etag, m.publication.etag = "", ""
+	}
+	// A server that hangs up on those it refuses must not be asked the more often for it.
+	if wait := time.Until(m.refusedUntil); wait > 0 && !c.alertPending() {
+		m.err, m.timer = m.refusal, c.after(wait, m.join)
+		c.connectionChanged()
+		return
+	}
+	m.join()
+}
+
+func (c *Client) alertPending() bool {
+	for _, g := range c.groups {
+		if g.alert.goal == raising {
+			return true
+		}
+	}
+	return false
+}
+
+func (m *membership) byRegister() bool { return m.client.config.AuthoriseByRegister || m.noSettings }
 
 // startOver joins anew, because the network has forgotten the client.
 func (m *membership) startOver() {
@@ -98,42 +120,47 @@ func forgotten(err error) bool {
 }
 
 func (m *membership) noteRefusal(err error) {
-	if m != nil && m.joined && forgotten(err) {
+	if m != nil && m.joined && !m.left && forgotten(err) {
 		m.startOver()
 	}
 }
 
-// hurry tries again now, because the user has raised an alert.
+// hurry tries again, because the user has raised an alert.
 func (m *membership) hurry() {
-	if m != nil && !m.joined && !m.trying && time.Since(m.triedAt) >= minJoinInterval {
+	if m != nil && !m.joined {
+		m.joinSoonest()
+	}
+}
+
+func (m *membership) joinSoonest() {
+	switch wait := minJoinInterval - time.Since(m.triedAt); {
+	case m.trying:
+	case wait > 0:
+		m.timer.Stop()
+		m.timer = m.client.after(wait, m.join)
+	default:
 		m.join()
 	}
 }
 
-// join registers and authorises, for the first time or to refresh both.
+// join registers and authorises, for the first time or to refresh both. Where it
+// can, it registers first: that need not wait for a token, or lapse for want of one.
 func (m *membership) join() {
-	c := m.client
-	if m.stopTry(); m.left || !c.conn.up() {
+	if m.left {
 		return
 	}
-	m.trying, m.triedAt = true, time.Now()
-	if c.config.Token == nil {
-		m.register("")
+	if m.stopTry(); !m.client.conn.up() {
 		return
 	}
-	round := m.round
-	ask(c, tokenLimit, c.config.Token, func(token string, err error) {
-		if err == nil && token == "" {
-			err = errors.New("it is empty")
-		}
-		switch {
-		case round != m.round:
-		case err != nil:
-			m.failed(noToken(err))
-		default:
-			m.register(token)
-		}
-	}, nil)
+	m.trying, m.triedAt, m.refusedUntil = true, time.Now(), time.Time{}
+	switch {
+	case m.client.config.Token == nil:
+		m.register("", m.succeeded)
+	case m.byRegister():
+		m.withToken(m.authoriseByRegister)
+	default:
+		m.register("", func() { m.withToken(m.authoriseByPublish) })
+	}
 }
 
 func (m *membership) buildRegister(token string) func() (*sip.Request, error) {
@@ -143,14 +170,12 @@ func (m *membership) buildRegister(token string) func() (*sip.Request, error) {
 		}
 		m.registration.CSeq++
 		registration := m.registration
-		if registration.Expires = m.binding.ask; m.byRegister {
-			registration.Token = token
-		}
+		registration.Expires, registration.Token = m.binding.ask, token
 		return m.client.reachableSender("").Register(registration)
 	}
 }
 
-func (m *membership) register(token string) {
+func (m *membership) register(token string, then func()) {
 	m.binding.renew(m.client, m.buildRegister(token), func(re reply, grant sipmsg.Grant) {
 		if re.Status == sip.StatusForbidden && rejected(re.err).Warning.Code == 0 {
 			// This is how an IMS core refuses a wrong password (TS 24.229 5.4.1.2.3).
@@ -160,43 +185,8 @@ func (m *membership) register(token string) {
 			m.failed(fmt.Errorf("register: %w", re.err))
 			return
 		}
-		if m.serviceRoute = grant.ServiceRoute; token == "" {
-			m.succeeded()
-			return
-		}
-		if m.byRegister { // Already authorised: the settings only let others invite us.
-			m.succeeded()
-			token = ""
-		}
-		m.publishSettings(token)
-	})
-}
-
-func (m *membership) buildSettings(token string) func() (*sip.Request, error) {
-	return func() (*sip.Request, error) {
-		config := &m.client.config
-		settings := xmlbody.Settings{ManualAnswer: config.ManualAnswer}
-		if config.Profile != nil {
-			settings.ProfileIndex = config.Profile.Index
-		}
-		sender := m.client.sender("")
-		return sender.PublishSettings(sipmsg.Publication{ETag: m.settings.etag, Expires: m.settings.ask}, token, settings)
-	}
-}
-
-func (m *membership) publishSettings(token string) {
-	m.settings.renew(m.client, m.buildSettings(token), func(re reply, _ sipmsg.Grant) {
-		switch unknown := re.Status == statusBadEvent || re.Status == sip.StatusMethodNotAllowed; {
-		case re.err == nil:
-			m.succeeded()
-		case unknown && !m.byRegister:
-			m.byRegister = true
-			m.register(token)
-		case !m.byRegister:
-			m.failed(fmt.Errorf("authorise the service: %w", re.err))
-		case !unknown:
-			m.client.problem(fmt.Errorf("publish the service settings: %w", re.err))
-		}
+		m.serviceRoute = grant.ServiceRoute
+		then()
 	})
 }
 
@@ -216,41 +206,66 @@ func (m *membership) failed(err error) {
 	m.stopAffiliating()
 	m.joined, m.err = false, err
 	m.failures++
-	m.timer = c.after(c.rejoinDelay(m.failures, err), m.join)
+	wait := c.rejoinDelay(m.failures, err)
+	if m.timer = c.after(wait, m.join); isVerdict(err) {
+		m.refusal, m.refusedUntil = err, time.Now().Add(wait)
+	}
 	c.conn.log.Warn("cannot join the network", "user", c.config.User, "error", err)
 	c.connectionChanged()
 	c.considerFailOver(m.failures, err)
 }
 
 func (c *Client) rejoinDelay(failures int, err error) time.Duration {
-	if needsOperator(err) {
-		return c.backOff(firstRefusedBackOff, maxRefusedBackOff, failures)
+	switch {
+	case !needsOperator(err):
+		return retryAfter(err) + c.backOff(firstJoinBackOff, maxJoinBackOff, failures)
+	case c.alertPending():
+		return c.backOff(firstRefusedBackOff, maxAlertingBackOff, failures)
 	}
-	return retryAfter(err) + c.backOff(firstJoinBackOff, maxJoinBackOff, failures)
+	return c.backOff(firstRefusedBackOff, maxRefusedBackOff, failures)
 }
 
-// leave logs off: the affiliations, the settings and then the registration go.
-func (m *membership) leave(done func(error)) {
+// leave logs off: the affiliations, the settings and then the registration go. It
+// ends early if the server falls silent or the connection is lost.
+func (m *membership) leave(done func()) {
 	if m == nil {
-		done(nil)
+		done()
+		return
+	}
+	if first := m.onLeft; first != nil {
+		m.onLeft = func() { first(); done() }
 		return
 	}
 	m.stopTry()
 	m.stopAffiliating()
-	if m.left = true; m.binding.granted == 0 || !m.client.conn.up() {
-		done(nil)
+	if m.left, m.onLeft = true, done; m.binding.granted == 0 || !m.client.conn.up() {
+		m.finishLeaving()
 		return
 	}
-	withdraw := func(l *lease, build func() (*sip.Request, error), then func()) {
-		if l.ask = 0; l.granted == 0 {
-			then()
-			return
-		}
-		l.renew(m.client, build, func(reply, sipmsg.Grant) { then() })
-	}
-	withdraw(&m.publication, m.buildAffiliation(nil), func() {
-		withdraw(&m.settings, m.buildSettings(""), func() {
-			withdraw(&m.binding, m.buildRegister(""), func() { done(nil) })
+	m.withdraw(&m.publication, m.buildAffiliation(nil), func() {
+		m.withdraw(&m.settings, m.buildSettings(""), func() {
+			m.withdraw(&m.binding, m.buildRegister(""), m.finishLeaving)
 		})
 	})
+}
+
+func (m *membership) withdraw(l *lease, build func() (*sip.Request, error), then func()) {
+	if l.ask = 0; l.granted == 0 {
+		then()
+		return
+	}
+	l.renew(m.client, build, func(re reply, _ sipmsg.Grant) {
+		if errors.Is(re.err, ErrTimeout) {
+			m.finishLeaving()
+			return
+		}
+		then()
+	})
+}
+
+func (m *membership) finishLeaving() {
+	if done := m.onLeft; done != nil {
+		m.onLeft = nil
+		done()
+	}
 }

@@ -3,6 +3,7 @@ package mcptt
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -19,7 +20,7 @@ type ConnectionStatus string
 // The values of a [ConnectionStatus].
 const (
 	Connecting ConnectionStatus = "connecting" // the first try is under way
-	Offline    ConnectionStatus = "offline"    // down, and being tried again
+	Offline    ConnectionStatus = "offline"    // down and, unless closed, being tried again
 	Joining    ConnectionStatus = "joining"    // up, but not yet registered and authorised
 	Ready      ConnectionStatus = "ready"
 )
@@ -76,7 +77,9 @@ func withLatest(err, latest error) error {
 
 func (c *Client) connection() Connection {
 	state := c.conn.connection()
-	if m := c.membership; m != nil && state.Status == Ready && !m.joined {
+	if c.closed {
+		state.Status, state.Err = Offline, ErrClosed
+	} else if m := c.membership; m != nil && state.Status == Ready && !m.joined {
 		state.Status, state.Err = Joining, m.err
 	}
 	return state
@@ -105,7 +108,7 @@ func (c *Client) rejoin() {
 		return
 	}
 	c.connectionChanged()
-	c.membership.join()
+	c.membership.resume()
 }
 
 // becameReady restores the client's business with the network, alerts first.
@@ -131,7 +134,8 @@ func (c *Client) restoreService() {
 	for _, leg := range c.legs() {
 		leg.followContact()
 	}
-	c.membership.affiliate()
+	c.membership.restoreAffiliation()
+	c.locating.scheduleReport()
 	c.fetchDocuments()
 }
 
@@ -176,6 +180,7 @@ func (c *Client) unwatch(w *networkWaiter) {
 
 // whenOnline calls then once: with nil as soon as a request can be sent, or with
 // the reason why none can, after limit or as soon as giveUp says so of a failure.
+// A join that is still unanswered after limit holds the request back no longer.
 func (c *Client) whenOnline(limit time.Duration, giveUp func(error) bool, then func(error)) {
 	if c.canSend() {
 		then(nil)
@@ -195,7 +200,10 @@ func (c *Client) whenOnline(limit time.Duration, giveUp func(error) bool, then f
 	})
 	if w != nil {
 		w.timer = c.after(limit, func() {
-			c.unwatch(w)
+			if c.unwatch(w); c.conn.up() {
+				then(nil)
+				return
+			}
 			then(offline(c.conn.err))
 		})
 	}
@@ -300,8 +308,15 @@ func retryAfter(err error) time.Duration { return min(rejected(err).RetryAfter, 
 // but of no use, give way to the next.
 const failOverAfter = 3
 
+// considerFailOver takes each failure of a request. With no other server to turn
+// to, it registers again: a core that has lost the registration drops requests,
+// or answers 504 (TS 24.229 5.1.2A.1.6).
 func (c *Client) considerFailOver(failures int, err error) {
-	if c.conn.hasFallbacks && failures%failOverAfter == 0 && !isVerdict(err) {
+	switch m := c.membership; {
+	case failures%failOverAfter != 0 || needsOperator(err):
+	case c.conn.hasFallbacks:
 		c.conn.link.FailOver(err)
+	case m != nil && m.joined && (errors.Is(err, ErrTimeout) || rejected(err).Status == sip.StatusGatewayTimeout):
+		m.joinSoonest()
 	}
 }

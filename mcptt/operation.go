@@ -20,6 +20,7 @@ func (c *Client) perform(ctx context.Context, start func(done func(error)), give
 	op := &operation{client: c, result: make(chan error, 1), giveUp: giveUp}
 	c.conn.locked(func() {
 		if c.closed {
+			op.ended = true
 			op.result <- ErrClosed
 			return
 		}

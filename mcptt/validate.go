@@ -112,6 +112,7 @@ func (config *Config) validate() error {
 	check.optionalURI("Config.PreEstablishedPSI", config.PreEstablishedPSI)
 	check.uris("Config.Groups", config.Groups)
 	check.that("Config.NoRegister", config.NoRegister || config.Controlling == nil, "must be set with Config.Controlling")
+	check.that("Config.Token", config.Token != nil || !config.AuthoriseByRegister, "is required with Config.AuthoriseByRegister")
 	check.that("Config.Conn", config.Conn == nil || !config.describesConn(),
 		"is set, so the fields from Server to Trace belong in the Config of NewConn")
 
@@ -144,6 +145,12 @@ func (config *Config) fillDefaults() {
 	config.PreEstablishedPSI = cmp.Or(config.PreEstablishedPSI, config.PSI)
 	config.Username = cmp.Or(config.Username, userPart(config.Identity))
 	config.Groups = slices.Clone(config.Groups)
+	if config.XCAP != nil {
+		config.XCAP = new(*config.XCAP)
+	}
+	if fixed, ok := config.Locator.(location.Position); ok {
+		config.Locator = fixed.Clone()
+	}
 	config.LocateTimeout = cmp.Or(config.LocateTimeout, defaultLocateTimeout)
 	config.ConfirmTimeout = cmp.Or(config.ConfirmTimeout, defaultConfirmTimeout)
 	config.MaxAlerts = cmp.Or(config.MaxAlerts, defaultMaxAlerts)

@@ -16,7 +16,7 @@ import (
 
 // What a configuration management server can answer, for [errors.Is].
 var (
-	ErrToken    = errors.New("access token refused: renew it, and check that its scope covers configuration management")
+	ErrToken    = errors.New("access token refused: renew it, and check its scope")
 	ErrNotFound = errors.New("document not found: check the XCAP root, the MCPTT ID and the document's name")
 )
 
@@ -104,6 +104,8 @@ func (x XCAP) fetch(ctx context.Context, path, token, mediaType string) ([]byte,
 	if err != nil {
 		return nil, err
 	}
+	// Fetches are rare, and nobody could close an idle connection of the default client.
+	request.Close = x.HTTPClient == nil
 	request.Header.Set("Accept", mediaType+", */*;q=0.1")
 	if token != "" {
 		request.Header.Set("Authorization", "Bearer "+token)
