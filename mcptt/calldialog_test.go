@@ -1,6 +1,7 @@
 package mcptt_test
 
 import (
+	"context"
 	"strings"
 	"testing"
 	"time"
@@ -318,6 +319,12 @@ func TestCloseEndsCallsAndTheirOperations(t *testing.T) {
 		_, err := placed()
 		require.ErrorIs(p, err, mcptt.ErrClosed)
 		require.ErrorIs(p, call.Status().Err, mcptt.ErrClosed)
+
+		ended, cancel := context.WithCancel(p.ctx)
+		cancel()
+		for range 20 { // Both the result and the context are ready, and either may be seen first.
+			require.ErrorIs(p, call.Upgrade(ended, nil), mcptt.ErrClosed)
+		}
 	})
 }
 

@@ -245,12 +245,12 @@ func (d *callDialog) bye() {
 }
 
 // requireRejection returns the rejection in err, which must have that status.
-func (p *callPeer) requireRejection(err error, status int) *mcptt.Rejection {
+func (p *callPeer) requireRejection(err error, status int) mcptt.Rejection {
 	p.Helper()
 	var rejection *mcptt.Rejection
 	require.ErrorAs(p, err, &rejection)
 	require.Equal(p, status, rejection.Status)
-	return rejection
+	return *rejection
 }
 
 // requireStateError also checks that nothing was sent.

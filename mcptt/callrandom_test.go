@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/simnet"
@@ -67,7 +68,7 @@ func (b *callBrawl) Write(line []byte) (int, error) {
 
 func (b *callBrawl) start(l *lab, dialect sipmsg.Dialect) {
 	b.lab = l
-	opening, locating := pickOne(b, 0, 50*time.Millisecond, 3*time.Second), pickOne(b, 0, 100*time.Millisecond)
+	opening, locating := pickOne(b, 0, time.Second, 3*time.Second), pickOne(b, 0, 100*time.Millisecond)
 	b.client = l.join(unit7, func(c *mcptt.Config) {
 		c.Server = pickOne(b, "tcp", "udp") + "://127.0.0.1:5060"
 		c.Dialect, c.ManualAnswer = dialect, b.IntN(3) == 0
@@ -193,7 +194,7 @@ func (b *callBrawl) comeToRest() {
 	for _, alert := range b.client.Alerts() {
 		assert.NotEqual(l, mcptt.AlertPending, alert.Status)
 	}
-	assert.NoError(l, b.client.Shutdown(l.ctx))
+	require.NoError(l, b.client.Shutdown(l.ctx))
 	l.settle()
 	assert.Zero(l, b.openStreams.Load(), "streams opened less streams closed")
 	b.mu.Lock()

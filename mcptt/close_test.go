@@ -29,9 +29,10 @@ func TestEveryConcurrentCloseWaitsForTheStore(t *testing.T) {
 		var closers sync.WaitGroup
 		for range 4 {
 			closers.Go(func() {
-				assert.NoError(l, d.Close())
+				err := d.Close()
 				records, _ := store.Load(unit7)
 				assert.NotEmpty(l, records)
+				assert.NoError(l, err)
 			})
 		}
 		closers.Wait()
@@ -67,8 +68,8 @@ func TestCloseEndsEveryWaitAndOwnsUpToPendingAlerts(t *testing.T) {
 		}
 		err := d.Close()
 		require.ErrorIs(l, err, mcptt.ErrPending)
-		assert.ErrorContains(l, err, string(fire1))
-		assert.ErrorContains(l, err, string(fire2))
+		require.ErrorContains(l, err, string(fire1))
+		require.ErrorContains(l, err, string(fire2))
 
 		ended, cancel := context.WithCancel(l.ctx)
 		cancel()

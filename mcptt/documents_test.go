@@ -87,7 +87,7 @@ func TestFailingXCAPIsTriedSlowlyAndOnlyOnce(t *testing.T) {
 		fetches.set(0)
 		l.pass(time.Hour)
 		assert.InDelta(l, 48, fetches.get(), 17, "one to two minutes apart")
-		assert.ErrorContains(l, next[mcptt.Problem](d).Err, "HTTP 503")
+		require.ErrorContains(l, next[mcptt.Problem](d).Err, "HTTP 503")
 
 		fetches.set(0)
 		d.TokenChanged()

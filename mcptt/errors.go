@@ -3,6 +3,7 @@ package mcptt
 import (
 	"errors"
 	"fmt"
+	"net"
 	"strings"
 	"time"
 
@@ -146,11 +147,11 @@ func rejected(err error) *Rejection {
 // isVerdict reports whether the network has decided against a request, so that
 // sending the same again is pointless.
 func isVerdict(err error) bool {
-	switch status := rejected(err).Status; {
-	case status == 0:
+	switch status := rejected(err).Status; status {
+	case 0:
 		_, unbuildable := errors.AsType[*FieldError](err)
 		return unbuildable || errors.Is(err, ErrCredentials) || errors.Is(err, sipua.ErrTooLarge)
-	case status == sip.StatusRequestTimeout, status == sip.StatusTemporarilyUnavailable:
+	case sip.StatusRequestTimeout, sip.StatusTemporarilyUnavailable:
 		return false
 	default:
 		return status/100 != 5
@@ -186,7 +187,17 @@ func offline(cause error) error {
 	if errors.Is(cause, ErrOffline) {
 		return cause
 	}
+	if refusesOurCertificate(cause) {
+		cause = &causedError{fmt.Errorf("the server wants another client certificate: %w", cause), ErrCertificate}
+	}
 	return fmt.Errorf("%w: %w", ErrOffline, cause)
+}
+
+// refusesOurCertificate goes by the text, as crypto/tls does not export the type
+// of an alert that it has received.
+func refusesOurCertificate(err error) bool {
+	alert, ok := errors.AsType[*net.OpError](err)
+	return ok && alert.Op == "remote error" && strings.Contains(alert.Err.Error(), "certificate")
 }
 
 // causedError reads like one error and matches a second as well.

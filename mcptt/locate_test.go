@@ -89,7 +89,7 @@ func TestLocationConfigurationOnTheWire(t *testing.T) {
 			`<PeriodicReport TriggerId="tick">90</PeriodicReport></TriggeringCriteria></Configuration>`)
 		problem := next[mcptt.Problem](d)
 		require.ErrorIs(l, problem.Err, errors.ErrUnsupported)
-		assert.ErrorContains(l, problem.Err, "PlmnChange")
+		require.ErrorContains(l, problem.Err, "PlmnChange")
 
 		var report siptest.Message
 		assert.Equal(l, 90*time.Second, took(func() { report = server.Take("MESSAGE sip:location@mcptt.example SIP/2.0") }))

@@ -3,6 +3,7 @@ package mcptt
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -122,6 +123,18 @@ func forgotten(err error) bool {
 func (m *membership) noteRefusal(err error) {
 	if m != nil && m.joined && !m.left && forgotten(err) {
 		m.startOver()
+	}
+}
+
+// doubtRegistration registers again after a 403 with nothing of MCPTT in it, which
+// may be from a core that has lost the registration.
+func (m *membership) doubtRegistration(re reply) {
+	if m == nil || !m.joined || re.Status != sip.StatusForbidden || rejected(re.err).Warning.Code != 0 || len(re.response.Body()) > 0 {
+		return
+	}
+	// Not for our own upkeep, which would make a loop.
+	if cseq := re.response.CSeq(); cseq != nil && slices.Contains([]sip.RequestMethod{sip.MESSAGE, sip.INVITE, sip.REFER}, cseq.MethodName) {
+		m.joinSoonest()
 	}
 }
 

@@ -82,7 +82,7 @@ func TestSIMAnswersAKA(t *testing.T) {
 		})
 		err := d.WaitReady(l.ctx)
 		requireOnly(l, err, mcptt.ErrCredentials)
-		assert.ErrorContains(l, err, "no SIM")
+		require.ErrorContains(l, err, "no SIM")
 	})
 }
 
@@ -180,6 +180,7 @@ func TestShutdownLogsOff(t *testing.T) {
 	inLab(t, strictNetwork(), func(l *lab) {
 		d := l.join(unit7)
 		since := l.mark()
+		l.server.Script("PUBLISH", mcptttest.Answer{Delay: time.Second})
 		other := l.background(func() error { return d.Shutdown(l.ctx) })
 		require.NoError(l, d.Shutdown(l.ctx))
 		require.NoError(l, other())
@@ -221,7 +222,7 @@ func TestWrongPasswordIsTriedSlowly(t *testing.T) {
 			d := l.start(unit7, log.attach, func(c *mcptt.Config) { c.Password = password })
 			err := d.WaitReady(l.ctx)
 			requireOnly(l, err, mcptt.ErrCredentials)
-			assert.ErrorContains(l, err, "user name")
+			require.ErrorContains(l, err, "user name")
 
 			l.pass(time.Hour)
 			assert.LessOrEqual(l, len(l.server.Requests("REGISTER")), 2*65, "a try a minute at most, each with its challenge")
@@ -291,5 +292,13 @@ func TestCoreThatLostTheRegistrationGetsANewOne(t *testing.T) {
 		l.server.Script("MESSAGE", slices.Repeat([]mcptttest.Answer{{Status: 504}}, 3)...)
 		d.mustAlert(fire1)
 		assert.Contains(l, outline(since()), "REGISTER")
+	})
+	inLab(t, strictNetwork(), func(l *lab) {
+		d := l.join(unit7)
+		l.pass(time.Minute)
+		l.server.Forget()
+		_, _ = d.Call(l.ctx, fire1, nil) // It gets a bare 403.
+		l.settle()
+		assert.Equal(l, mcptttest.UserState{Registered: true, Authorised: true, Reachable: true}, l.server.User(unit7))
 	})
 }

@@ -289,6 +289,7 @@ func (c *Client) readReply(res *sip.Response, err error) reply {
 	r := reply{Outcome: outcome, response: res}
 	if !res.IsSuccess() {
 		r.err = rejectionOf(outcome)
+		c.membership.doubtRegistration(r)
 	}
 	return r
 }

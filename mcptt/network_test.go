@@ -2,7 +2,10 @@ package mcptt_test
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"net"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
@@ -170,9 +173,32 @@ func TestWaitReadySaysWhyItGaveUp(t *testing.T) {
 		err := d.WaitReady(ctx)
 		require.ErrorIs(l, err, context.DeadlineExceeded)
 		require.ErrorIs(l, err, mcptt.ErrOffline)
-		assert.ErrorContains(l, err, "tcp://127.0.0.1:9")
+		require.ErrorContains(l, err, "tcp://127.0.0.1:9")
 		assert.Len(l, slices.DeleteFunc(connectionStatuses(d.drain()), func(s mcptt.ConnectionStatus) bool { return s != mcptt.Offline }), 1,
 			"one event for one reason")
+	})
+}
+
+func TestMissingClientCertificateIsNamed(t *testing.T) {
+	web := httptest.NewTLSServer(nil) // for its certificate
+	web.Close()
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		listener, err := l.serverHost.Listen("tcp", ":5071")
+		require.NoError(l, err)
+		defer listener.Close()
+		d := l.start(unit7, func(c *mcptt.Config) {
+			c.Server, c.TLS = "tls://127.0.0.1:5071", &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS13}
+			c.TLS.RootCAs.AddCert(web.Certificate())
+		})
+		conn, err := listener.Accept()
+		require.NoError(l, err)
+		defer conn.Close()
+		web.TLS.ClientAuth = tls.RequireAnyClientCert
+		require.Error(l, tls.Server(conn, web.TLS).HandshakeContext(l.ctx))
+
+		err = d.WaitReady(l.ctx)
+		requireOnly(l, err, mcptt.ErrCertificate)
+		require.ErrorContains(l, err, "client certificate")
 	})
 }
 

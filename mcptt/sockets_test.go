@@ -89,7 +89,7 @@ func TestTLSIsVerifiedByDefault(t *testing.T) {
 	config.TLS = nil
 	err := loopbackClient(t, config).WaitReady(ctx)
 	requireOnly(t, err, mcptt.ErrCertificate)
-	assert.ErrorContains(t, err, "unknown authority")
+	require.ErrorContains(t, err, "unknown authority")
 	assert.Empty(t, server.Requests())
 }
 
@@ -106,7 +106,7 @@ func TestStrangerGets403AndChangesNothing(t *testing.T) {
 	require.NoError(t, err)
 	siptest.Attach(t, stranger).Do("MESSAGE sip:unit7@fire.example SIP/2.0\nFrom: <sip:mcptt@mcptt.example>;tag=1\n"+siptest.Info(
 		"mcptt-calling-user-id="+string(unit8), "mcptt-calling-group-id="+string(fire1), "emergency-ind=true", "alert-ind=true"), 403)
-	assert.ErrorContains(t, awaitEvent[mcptt.Problem](t, events).Err, stranger.LocalAddr().String())
+	require.ErrorContains(t, awaitEvent[mcptt.Problem](t, events).Err, stranger.LocalAddr().String())
 	assert.Empty(t, client.Alerts())
 	assert.Empty(t, client.States())
 }

@@ -67,7 +67,7 @@ func TestExpiredTokenIsTriedSlowlyUntilRenewed(t *testing.T) {
 			})
 			err := d.WaitReady(l.ctx)
 			requireOnly(l, err, mcptt.ErrToken)
-			assert.ErrorContains(l, err, "renew")
+			require.ErrorContains(l, err, "renew")
 			l.pass(time.Hour)
 			assert.LessOrEqual(l, len(l.server.Requests("REGISTER", "PUBLISH")), 2*65)
 

@@ -167,7 +167,7 @@ func (l *line) priority(g *group) emergency.Priority {
 
 // carry returns the callback for an INVITE that carries a notice.
 func (s *Server) carry(l *line, n notice) func(*sip.Response, error) {
-	e := &errand{notice: n, overtakes: l.user.Notifications.Busy()}
+	e := &errand{notice: n, overtook: l.user.Notifications.Overtaken()}
 	l.errands = append(l.errands, e)
 	return func(res *sip.Response, err error) { s.finish(l, e, err == nil && res.IsSuccess()) }
 }

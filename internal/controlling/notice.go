@@ -145,8 +145,8 @@ func (g *group) alertNotice(originator xmlbody.URI) notice {
 // errand is a notice that travels in an INVITE, and so outside the order and the repeats of the mailbox.
 type errand struct {
 	notice
-	// overtakes is whether older news was still waiting in the mailbox.
-	overtakes bool
+	// overtook reports whether older news may have arrived after it.
+	overtook func() bool
 }
 
 // settle follows an errand with a MESSAGE if it failed or may have arrived out of order, so that the last thing
@@ -167,7 +167,7 @@ func (s *Server) settle(u *user, e *errand, delivered bool) {
 		if said.Alert != absent && !e.originator().Equal(u.ID) {
 			s.tell(u, g.alertNotice(e.originator()))
 		}
-	case !delivered || e.overtakes:
+	case !delivered || e.overtook():
 		s.tell(u, e.notice)
 	}
 }

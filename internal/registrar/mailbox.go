@@ -40,6 +40,8 @@ type Mailbox struct {
 	flow  *sipua.Flow     // that tx is on
 	retry *sipua.Timer
 	pause time.Duration
+	// answeredTry is the last try that got its letter's answer.
+	answeredTry *sipua.ClientTx
 }
 
 // Post queues a letter. In a full mailbox it takes the place of the oldest one that is not under way.
@@ -54,6 +56,17 @@ func (m *Mailbox) Post(letter Letter) {
 
 // Busy reports whether a letter is unanswered.
 func (m *Mailbox) Busy() bool { return len(m.letters) > 0 }
+
+// Overtaken is for a request that bypasses the mailbox now. Once that has been answered, the function that it
+// returns reports whether an older letter may have reached the user after it, or may yet.
+func (m *Mailbox) Overtaken() func() bool {
+	if len(m.letters) != 1 || m.tx == nil || !m.account.binding.Ordered() {
+		busy := m.Busy()
+		return func() bool { return busy }
+	}
+	ahead := m.tx
+	return func() bool { return m.answeredTry != ahead }
+}
 
 func (m *Mailbox) send() {
 	r := m.account.registrar
@@ -76,7 +89,7 @@ func (m *Mailbox) send() {
 }
 
 func (m *Mailbox) answered(res *sip.Response, err error) {
-	flow := m.flow
+	tx, flow := m.tx, m.flow
 	m.tx, m.flow = nil, nil
 	switch {
 	case errors.Is(err, sipua.ErrTooLarge):
@@ -88,7 +101,7 @@ func (m *Mailbox) answered(res *sip.Response, err error) {
 		m.backOff()
 		return
 	}
-	m.pause = 0
+	m.pause, m.answeredTry = 0, tx
 	m.finish(res, err)
 	m.send()
 }

@@ -27,6 +27,11 @@ func (b *Binding) Failed(flow *sipua.Flow) {
 	}
 }
 
+// Ordered reports whether all that is sent to the user takes one connection, and so arrives in order.
+func (b *Binding) Ordered() bool {
+	return b.last != nil && b.last.Transport() != sipua.UDP && b.spare == nil
+}
+
 // Flow returns an open flow to the user, or nil.
 func (b *Binding) Flow() *sipua.Flow {
 	for _, flow := range []*sipua.Flow{b.last, b.spare} {

@@ -113,6 +113,26 @@ func TestAlertInAnInviteThatOvertakesACancelIsRepeated(t *testing.T) {
 	})
 }
 
+func TestInviteBehindOneNotificationIsRepeatedOnlyIfThatWasSentAgain(t *testing.T) {
+	for _, status := range []int{200, 503} {
+		withRig(t, mcptttest.Options{}, func(_ *testing.T, r *rig) {
+			console, unit := r.member(dispatch), r.member(unit7)
+			unit.notify(alertOn)
+			console.hears(alertOn)
+			unit.notify(alertOff)
+			ahead := console.Expect("MESSAGE ")
+			unit.call(prearranged, emergencyOn, alertOn)
+			console.Reply(ahead, status, "")
+			console.answer(emergencyOn, alertOn)
+			if status != 200 {
+				console.hears(alertOff)
+				console.hears(emergencyOn, alertOn)
+			}
+			console.Quiet()
+		})
+	}
+}
+
 func TestCancellerHearsItsCancelAfterOlderNews(t *testing.T) {
 	withRig(t, mcptttest.Options{}, func(_ *testing.T, r *rig) {
 		console := r.member(dispatch)
