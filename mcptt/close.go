@@ -23,7 +23,8 @@ func (c *Client) Shutdown(ctx context.Context) error {
 // cancels no alert and does not de-register. It may be called more than once.
 //
 // An alert that is still pending resumes with the next client on the same Store.
-// With no Store it is given up, and the error says so by matching [ErrPending].
+// With no Store, or one that fails, it is given up, and the error says so by
+// matching [ErrPending].
 func (c *Client) Close() error {
 	if c.conn.owner == c {
 		return c.conn.Close()
@@ -51,11 +52,15 @@ func (conn *Conn) Close() error {
 // stopClients stops them all before it waits for the store of any. Every caller
 // waits, not only the first, since any may be about to end the process.
 func (conn *Conn) stopClients(clients []*Client) error {
-	var errs []error
+	var stopped []*Client
 	var writes []<-chan struct{}
 	conn.locked(func() {
 		for _, c := range clients {
-			if errs = append(errs, c.stop()); c.flushed != nil {
+			if !c.closed {
+				c.stop()
+				stopped = append(stopped, c)
+			}
+			if c.flushed != nil {
 				writes = append(writes, c.flushed)
 			}
 		}
@@ -64,7 +69,11 @@ func (conn *Conn) stopClients(clients []*Client) error {
 	for _, flushed := range writes {
 		waitFor(flushed, time.Until(deadline))
 	}
+	var errs []error
 	conn.locked(func() {
+		for _, c := range stopped {
+			errs = append(errs, c.losses()...)
+		}
 		for _, c := range clients {
 			c.flushed = nil
 			c.keeper.releaseAll()
@@ -74,10 +83,7 @@ func (conn *Conn) stopClients(clients []*Client) error {
 	return errors.Join(errs...)
 }
 
-func (c *Client) stop() error {
-	if c.closed {
-		return nil
-	}
+func (c *Client) stop() {
 	c.closed = true
 	c.conn.detach(c)
 	c.asking.end()
@@ -87,12 +93,25 @@ func (c *Client) stop() error {
 		c.operations[0].abort(ErrClosed)
 	}
 	c.endCalls(ErrClosed, func(error) {})
-	var givenUp []error
 	for _, g := range c.sortedGroups() {
-		if g.alert.halt(); g.alert.goal == raising && c.keeper == nil {
-			givenUp = append(givenUp, fmt.Errorf("the alert on %s was %w, and is given up", g.id, ErrPending))
-		}
+		g.alert.halt()
 	}
 	c.flushed = c.keeper.flush()
-	return errors.Join(givenUp...)
+}
+
+// losses says what the next client will not find in the Store.
+func (c *Client) losses() (errs []error) {
+	switch k := c.keeper; {
+	case k == nil, k.readOnly:
+	case k.behind():
+		errs = append(errs, withLatest(errors.New("the latest state was not stored"), k.trouble))
+	default:
+		return nil
+	}
+	for _, g := range c.sortedGroups() {
+		if g.alert.goal == raising {
+			errs = append(errs, fmt.Errorf("the alert on %s was %w, and is given up", g.id, ErrPending))
+		}
+	}
+	return errs
 }

@@ -14,6 +14,8 @@ const (
 	storePatience   = time.Second
 	storeRetry      = 5 * time.Second
 	storeCloseGrace = 5 * time.Second
+	// loadPatience is how long a store that hangs can keep a client from starting.
+	loadPatience = 5 * time.Second
 )
 
 // keeper writes a client's changes to its Store, in batches, and holds back
@@ -34,7 +36,9 @@ type keeper struct {
 	idle  chan struct{} // made by Close
 }
 
-func (k *keeper) busy() bool { return k != nil && !k.failing && (k.writing || len(k.unwritten) > 0) }
+func (k *keeper) behind() bool { return k != nil && (k.writing || len(k.unwritten) > 0) }
+
+func (k *keeper) busy() bool { return k.behind() && !k.failing }
 
 // whenStored calls then, in order, once the changes so far are written, or the
 // store has failed or stalled.
@@ -106,7 +110,9 @@ func (k *keeper) write(batch map[string]*entry) error {
 
 func (k *keeper) written() {
 	k.timer.Stop()
-	k.failing = false
+	if k.failing {
+		k.failing, k.trouble = false, nil
+	}
 	k.release(&k.afterThis)
 }
 
@@ -154,7 +160,7 @@ func (k *keeper) stopWriting() {
 
 // flush returns a channel that is closed when the last write has ended, or nil.
 func (k *keeper) flush() <-chan struct{} {
-	if k == nil || !k.writing && len(k.unwritten) == 0 {
+	if !k.behind() {
 		return nil
 	}
 	if k.idle = make(chan struct{}); !k.writing {

@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -91,7 +92,7 @@ func (c *Client) load() (saved savedState) {
 	}
 	k := &keeper{client: c}
 	c.keeper = k
-	records, err := guarded(func() ([]Record, error) { return c.config.Store.Load(c.config.User.Canonical()) })
+	records, err := c.loadRecords()
 	for _, record := range records {
 		if strings.HasPrefix(record.Key, damagedPrefix) {
 			continue
@@ -113,10 +114,23 @@ func (c *Client) load() (saved savedState) {
 		k.readOnly, k.trouble = !errors.Is(err, ErrStoreDamaged), fmt.Errorf("the store: %w", err)
 	}
 	for _, stored := range saved.groups {
+		// With the client's own record lost, an alert speaks for the emergency state.
+		saved.emergency = saved.emergency || saved.clientID == "" && stored.Outstanding
 		psi, _ := c.psiFor(stored.ID) // Without one the alert goes to the next hop, which may know.
 		saved.psis = append(saved.psis, psi)
 	}
 	return saved
+}
+
+func (c *Client) loadRecords() ([]Record, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), loadPatience)
+	defer cancel()
+	store, user := c.config.Store, c.config.User.Canonical()
+	records, err := detached(ctx, &c.conn.workers, func() ([]Record, error) { return store.Load(user) }, nil)
+	if err != nil && ctx.Err() != nil {
+		return nil, fmt.Errorf("%w from Load within %v", errOverdue, loadPatience)
+	}
+	return records, err
 }
 
 func (s *savedState) add(e *entry) {

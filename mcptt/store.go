@@ -14,9 +14,9 @@ import (
 // A client calls its Store from one goroutine at a time, off the protocol path.
 // Clients of different users may share one.
 type Store interface {
-	// Load returns all the user's records. If it fails, the client starts without
-	// them, and does not write over what it could not read, unless the error
-	// matches [ErrStoreDamaged].
+	// Load returns all the user's records. If it fails or takes five seconds, the
+	// client starts without them, and writes nothing over what it could not read.
+	// With an error that matches [ErrStoreDamaged], it goes on with those it got.
 	Load(user URI) ([]Record, error)
 	// Save applies all the changes or none, and returns once they would survive a
 	// crash. A nil Value deletes its Key.

@@ -35,9 +35,9 @@ func soundFile(t testing.TB, count int) (file []byte, records []mcptt.Record) {
 	return file[:used+(os.Getpagesize()-used%os.Getpagesize())%os.Getpagesize()], records
 }
 
-// openDamaged checks what holds for any file: the store opens and works, and the
+// openAnyFile checks what holds for any file: the store opens and works, and the
 // file is either in use or kept whole under another name.
-func openDamaged(t testing.TB, file []byte) (records []mcptt.Record, damage error) {
+func openAnyFile(t testing.TB, file []byte) (records []mcptt.Record, damage error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "state.db")
 	require.NoError(t, os.WriteFile(path, file, 0o600))
@@ -73,7 +73,7 @@ func TestWhatIsNoStoreIsSetAside(t *testing.T) {
 		"another db": boltFile(t, "settings", "colour", []byte("red")),
 	} {
 		t.Run(name, func(t *testing.T) {
-			records, damage := openDamaged(t, content)
+			records, damage := openAnyFile(t, content)
 			require.Error(t, damage)
 			assert.Empty(t, records)
 		})
@@ -82,7 +82,7 @@ func TestWhatIsNoStoreIsSetAside(t *testing.T) {
 
 func TestAFileThatWasNeverWrittenIsNew(t *testing.T) {
 	for _, content := range [][]byte{{}, boltFile(t, "", "", nil)} {
-		records, damage := openDamaged(t, content)
+		records, damage := openAnyFile(t, content)
 		require.NoError(t, damage)
 		assert.Empty(t, records)
 	}
@@ -91,7 +91,7 @@ func TestAFileThatWasNeverWrittenIsNew(t *testing.T) {
 func TestAChangedByteCostsOnlyItsRecord(t *testing.T) {
 	file, want := soundFile(t, 40)
 	file[bytes.Index(file, []byte("alert 0017777"))+20] = '8'
-	records, damage := openDamaged(t, file)
+	records, damage := openAnyFile(t, file)
 	require.ErrorContains(t, damage, "checksum")
 	assert.Equal(t, append(want[:17:17], want[18:]...), records)
 }
@@ -107,7 +107,7 @@ func TestALostPageCostsOnlyItsRecords(t *testing.T) {
 		}
 	}
 	clear(page)
-	records, damage := openDamaged(t, file)
+	records, damage := openAnyFile(t, file)
 	require.Error(t, damage)
 	assert.ElementsMatch(t, spared, records)
 }
@@ -123,7 +123,7 @@ func TestAPageThatPointsAtItselfIsSetAside(t *testing.T) {
 		}
 	}
 	require.Positive(t, branches)
-	_, damage := openDamaged(t, file)
+	_, damage := openAnyFile(t, file)
 	require.Error(t, damage)
 }
 
@@ -157,7 +157,7 @@ func FuzzDamage(f *testing.F) {
 func checkOneChange(t testing.TB, file []byte, want []mcptt.Record, at int, flip byte) (damage error) {
 	file = bytes.Clone(file)
 	file[at] ^= flip
-	records, damage := openDamaged(t, file)
+	records, damage := openAnyFile(t, file)
 	if damage == nil {
 		require.Equal(t, want, records, "byte %d ^ %#x", at, flip)
 	}
