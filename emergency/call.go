@@ -72,7 +72,7 @@ func (g *Group) requestEmergency(withAlert bool, rights Rights) (Intent, Transit
 	g.emergency = claim{by: intent.id, inCall: true}
 
 	switch alertUp := g.mea == MEAConfirmPending || g.mea == MEAInitiated; {
-	case withAlert && rights.allow(MayAlert) && !alertUp:
+	case withAlert && rights.allow(MaySendAlert) && !alertUp:
 		t.took(half("6.2.8.1.1 set-2", "6.2.8.1.1 clear-2"))
 		g.requestAlert(&intent, true)
 	case !withAlert && (g.mea == MEANoAlert || !t.Before.Emergency):

@@ -8,7 +8,7 @@ type Rights uint32
 
 // The rights that the machines ask about.
 const (
-	MayAlert Rights = 1 << iota
+	MaySendAlert Rights = 1 << iota
 	MayCancelAlert
 	MayCallEmergency
 	MayCancelEmergency

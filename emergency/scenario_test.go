@@ -95,7 +95,7 @@ func (in scriptLine) indications() Indications {
 
 func (in scriptLine) rights() Rights {
 	return AllRights &^ map[string]Rights{
-		"alert": MayAlert, "alert-cancel": MayCancelAlert,
+		"alert": MaySendAlert, "alert-cancel": MayCancelAlert,
 		"emergency-call": MayCallEmergency, "emergency-cancel": MayCancelEmergency,
 		"peril-call": MayCallImminentPeril, "peril-cancel": MayCancelImminentPeril,
 	}[in.words["without"]]

@@ -85,7 +85,7 @@ func userInputs() []input {
 		{name: "clear", kind: userLeaves, apply: plain(func(w *world) Transition { return w.user.ClearEmergency() })},
 	}
 	for priority := Normal; priority <= Emergency; priority++ {
-		for _, rights := range []Rights{AllRights, AllRights &^ (MayAlert | MayCancelAlert), MayCallImminentPeril, 0} {
+		for _, rights := range []Rights{AllRights, AllRights &^ (MaySendAlert | MayCancelAlert), MayCallImminentPeril, 0} {
 			for _, flag := range []bool{false, true} {
 				call := CallRequest{Priority: priority, Alert: flag}
 				inputs = append(inputs,

@@ -64,8 +64,8 @@ func (r *Reporter) AlertReport(now time.Time, position Position) Report {
 	return r.report(now, position, true)
 }
 
-// Requested returns the answer to a request, which no interval delays (13.3.3).
-func (r *Reporter) Requested(now time.Time, request Request, position Position, emergency bool) Report {
+// RequestedReport returns the answer to a request, which no interval delays (13.3.3).
+func (r *Reporter) RequestedReport(now time.Time, request Request, position Position, emergency bool) Report {
 	report := r.report(now, position, emergency)
 	report.ID = request.ID
 	return report

@@ -84,7 +84,7 @@ func TestARequestIsAnsweredAtOnceAndRestartsTheTimers(t *testing.T) {
 		NonEmergency: &location.Content{Cell: true, MinInterval: 30 * time.Second}, Triggers: triggers{every("p", time.Minute)},
 	})
 	assert.Equal(t, location.Report{ID: "7", Position: location.Position{Cell: cellA, Time: noon}},
-		c.Requested(at(5), location.Request{ID: "7"}, everything, false))
+		c.RequestedReport(at(5), location.Request{ID: "7"}, everything, false))
 	c.waits(5, 60)
 }
 

@@ -40,7 +40,7 @@ func (c *Client) setServiceConfig(service *profile.ServiceConfig) {
 }
 
 var rightTo = [...]emergency.Rights{
-	profile.SendAlert:           emergency.MayAlert,
+	profile.SendAlert:           emergency.MaySendAlert,
 	profile.CancelAlert:         emergency.MayCancelAlert,
 	profile.EmergencyCall:       emergency.MayCallEmergency,
 	profile.CancelEmergency:     emergency.MayCancelEmergency,

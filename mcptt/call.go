@@ -204,7 +204,7 @@ func (call *Call) hangUp(cause error, done func(error)) {
 		done(nil)
 		return
 	case call.invite != nil:
-		call.refuseInvite()
+		call.invite.Respond(sipmsg.Decline(call.invite.Request))
 		defer done(nil)
 	case leg != nil && leg.session != nil:
 		leg.session.leave(call, done)

@@ -156,8 +156,7 @@ func TestPolicyAndServerDecides(t *testing.T) {
 func TestServiceConfigIsReplacedWhileRunning(t *testing.T) {
 	inLab(t, mcptttest.Options{}, func(l *lab) {
 		d := l.join(unit7, func(c *mcptt.Config) { c.Priorities.ImminentPeril = "mcpttp.7" })
-		level := func(n int) profile.ResourcePriority { return profile.ResourcePriority{Namespace: "mcpttq", Level: n} }
-		require.NoError(l, d.SetServiceConfig(&profile.ServiceConfig{Emergency: level(12), ImminentPeril: level(9)}))
+		require.NoError(l, d.SetServiceConfig(&profile.ServiceConfig{Emergency: "mcpttq.12", ImminentPeril: "mcpttq.9"}))
 
 		_, err := d.Call(l.ctx, fire1, &mcptt.CallOptions{Priority: mcptt.ImminentPeril})
 		require.NoError(l, err)

@@ -153,11 +153,3 @@ func (call *Call) answer() {
 		})
 	})
 }
-
-func (call *Call) refuseInvite() {
-	res, err := call.client.reachableSender("").Decline(call.invite.Request)
-	if err != nil {
-		res = sipmsg.Reject(call.invite.Request, err)
-	}
-	call.invite.Respond(res)
-}

@@ -194,7 +194,7 @@ func (c *Client) receiveLocationOrder(n *sipmsg.Notice) {
 }
 
 func (l *locating) report(request location.Request, position location.Position) *location.Report {
-	report := l.reporter.Requested(time.Now(), request, position, l.client.user.InEmergency())
+	report := l.reporter.RequestedReport(time.Now(), request, position, l.client.user.InEmergency())
 	l.scheduleReport()
 	return &report
 }

@@ -171,9 +171,9 @@ func prioritiesOf(service *profile.ServiceConfig) sipmsg.Priorities {
 		return sipmsg.Priorities{}
 	}
 	return sipmsg.Priorities{
-		Emergency:     sipmsg.ResourcePriority(service.Emergency.String()),
-		ImminentPeril: sipmsg.ResourcePriority(service.ImminentPeril.String()),
-		Normal:        sipmsg.ResourcePriority(service.Normal.String()),
+		Emergency:     sipmsg.ResourcePriority(service.Emergency),
+		ImminentPeril: sipmsg.ResourcePriority(service.ImminentPeril),
+		Normal:        sipmsg.ResourcePriority(service.Normal),
 	}
 }
 

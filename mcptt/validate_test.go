@@ -49,7 +49,7 @@ func TestWrongConfigNamesItsField(t *testing.T) {
 		{"NoRegister", func(c *config) { c.Controlling = func(mcptt.URI) (mcptt.URI, error) { return "", nil } }},
 		{"Priorities", func(c *config) { c.Priorities.Emergency = "mcpttp.15" + smuggled }},
 		{"ServiceConfig", func(c *config) {
-			c.ServiceConfig = &profile.ServiceConfig{Normal: profile.ResourcePriority{Namespace: "mcpttp" + smuggled}}
+			c.ServiceConfig = &profile.ServiceConfig{Normal: "mcpttp.0" + smuggled}
 		}},
 		{"XCAP", func(c *config) { c.XCAP = &profile.XCAP{Root: "localhost/xcap-root"} }},
 		{"Locator", func(c *config) { c.Locator = location.At(91, 0) }},
@@ -91,7 +91,7 @@ func TestWrongArgumentSendsNothingAndChangesNothing(t *testing.T) {
 		requireWrongField(l.T, d.Affiliate(l.ctx, fire2+smuggled), "group")
 		requireWrongField(l.T, d.Deaffiliate(l.ctx, ""), "group")
 		requireWrongField(l.T, d.RefreshDocuments(l.ctx), "Config.XCAP")
-		bad := &profile.ServiceConfig{Emergency: profile.ResourcePriority{Namespace: smuggled}}
+		bad := &profile.ServiceConfig{Emergency: smuggled}
 		requireWrongField(l.T, d.SetServiceConfig(bad), "service")
 
 		l.settle()

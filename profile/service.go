@@ -18,20 +18,9 @@ type ServiceConfig struct {
 	Emergency, ImminentPeril, Normal ResourcePriority
 }
 
-// ResourcePriority is a value of the Resource-Priority header field (RFC 4412,
-// RFC 8101). The zero value is one that the configuration does not give.
-type ResourcePriority struct {
-	Namespace string
-	Level     int
-}
-
-// String returns the header field's value, such as "mcpttp.15", or "" if absent.
-func (p ResourcePriority) String() string {
-	if p.Namespace == "" {
-		return ""
-	}
-	return p.Namespace + "." + strconv.Itoa(p.Level)
-}
+// ResourcePriority is a value of the Resource-Priority header field, such as
+// "mcpttp.15" (RFC 8101). It is empty if the configuration gives none.
+type ResourcePriority string
 
 var serviceFormat = xmldoc.Format{
 	Root:         "service-configuration-info",
@@ -62,17 +51,17 @@ func ParseServiceConfig(data []byte) (*ServiceConfig, error) {
 func readPriority(root *xmldoc.Element, name string) (ResourcePriority, error) {
 	element := root.Find("service-configuration-params", "on-network", name)
 	if element == nil {
-		return ResourcePriority{}, nil
+		return "", nil
 	}
 	namespace := strings.ToLower(element.Find("resource-priority-namespace").Text())
 	if !priorityNamespace.MatchString(namespace) {
-		return ResourcePriority{}, serviceError(name, errors.New("<resource-priority-namespace> is not a name such as mcpttp"))
+		return "", serviceError(name, errors.New("<resource-priority-namespace> is not a name such as mcpttp"))
 	}
 	level, err := xmldoc.Count(element.Find("resource-priority-priority").Text())
 	if err != nil {
-		return ResourcePriority{}, serviceError(name, errors.New("<resource-priority-priority> is not a whole number of zero or more"))
+		return "", serviceError(name, errors.New("<resource-priority-priority> is not a whole number of zero or more"))
 	}
-	return ResourcePriority{Namespace: namespace, Level: level}, nil
+	return ResourcePriority(namespace + "." + strconv.Itoa(level)), nil
 }
 
 func serviceError(element string, err error) error {

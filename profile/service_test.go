@@ -18,7 +18,7 @@ func priorities(doc []byte) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return config.Emergency.String() + "," + config.ImminentPeril.String() + "," + config.Normal.String(), nil
+	return string(config.Emergency + "," + config.ImminentPeril + "," + config.Normal), nil
 }
 
 func editedService(t *testing.T, edits ...string) []byte {

@@ -68,7 +68,7 @@ func TestXCAPFetchesTheServiceConfiguration(t *testing.T) {
 		t.Cleanup(server.Close)
 		config, err := profile.XCAP{Root: server.URL, HTTPClient: server.Client()}.ServiceConfig(t.Context(), unit7, token)
 		require.NoError(t, err)
-		assert.Equal(t, profile.ResourcePriority{Namespace: "mcpttp", Level: 13}, config.Emergency)
+		assert.Equal(t, profile.ResourcePriority("mcpttp.13"), config.Emergency)
 		assert.Nil(t, server.Client().CheckRedirect, "the caller's client is not changed")
 	}
 }

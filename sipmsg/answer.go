@@ -38,10 +38,10 @@ func (s *Sender) Progress(req *sip.Request) (*sip.Response, error) {
 }
 
 // Decline builds the 480, with warning 110, for a call that the user refuses.
-func (s *Sender) Decline(req *sip.Request) (*sip.Response, error) {
+func Decline(req *sip.Request) *sip.Response {
 	res := respond(req, sip.StatusTemporarilyUnavailable)
 	res.AppendHeader(Warning{Code: WarningDeclined}.Header(req.Recipient.Host))
-	return res, nil
+	return res
 }
 
 func (s *Sender) answer(req *sip.Request, status int) (*sip.Response, error) {

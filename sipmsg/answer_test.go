@@ -42,7 +42,7 @@ func inDialog(request string) string {
 }
 
 func TestDecline(t *testing.T) {
-	assertWire(t, must(sender().Decline(parseRequest(incoming("INVITE")))), "SIP/2.0 480 Temporarily Unavailable", echoed,
+	assertWire(t, sipmsg.Decline(parseRequest(incoming("INVITE"))), "SIP/2.0 480 Temporarily Unavailable", echoed,
 		`Warning: 399 192.0.2.7 "110 user declined the call invitation"`)
 }
 

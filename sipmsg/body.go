@@ -21,7 +21,8 @@ type Body struct {
 	SDP         []byte
 	Presence    *xmlbody.Presence
 	Settings    *xmlbody.Settings
-	// Parts is every part as it came, known or not.
+	// Parts is every part as it came, known or not, with nested multiparts
+	// flattened. Their Data share the message's memory.
 	Parts []Part
 }
 

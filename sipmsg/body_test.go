@@ -114,10 +114,10 @@ func TestUnreadableBodies(t *testing.T) {
 }
 
 func TestBodiesAtTheLimits(t *testing.T) {
-	assert.Len(t, must(sipmsg.ReadParts(parseRequest(incoming("MESSAGE", mixed(slices.Repeat([]string{alertPart}, 32)...))))), 32)
-	assert.Len(t, must(sipmsg.ReadParts(parseRequest(incoming("MESSAGE", nested(4))))), 1)
-	assert.Len(t, must(sipmsg.ReadParts(withBody("a/b", strings.Repeat("x", 64<<10)))), 1)
-	_, err := sipmsg.ReadParts(withBody("a/b", strings.Repeat("x", 64<<10+1)))
+	assert.Len(t, must(sipmsg.SplitBody(parseRequest(incoming("MESSAGE", mixed(slices.Repeat([]string{alertPart}, 32)...))))), 32)
+	assert.Len(t, must(sipmsg.SplitBody(parseRequest(incoming("MESSAGE", nested(4))))), 1)
+	assert.Len(t, must(sipmsg.SplitBody(withBody("a/b", strings.Repeat("x", 64<<10)))), 1)
+	_, err := sipmsg.SplitBody(withBody("a/b", strings.Repeat("x", 64<<10+1)))
 	requireRefusal(t, err, 413, "more than 65536 bytes")
 }
 
@@ -164,7 +164,7 @@ func FuzzBoundaryNeverCollides(f *testing.F) {
 		_, params, err := mime.ParseMediaType(req.ContentType().Value())
 		require.NoError(t, err)
 		standard := multipart.NewReader(bytes.NewReader(req.Body()), params["boundary"])
-		ours := must(sipmsg.ReadParts(req))
+		ours := must(sipmsg.SplitBody(req))
 		require.Len(t, ours, len(parts))
 		for i, want := range parts {
 			require.Equal(t, string(want.Data), string(must(io.ReadAll(must(standard.NextRawPart())))))
@@ -180,7 +180,7 @@ func FuzzReadParts(f *testing.F) {
 	f.Add("multipart/mixed;boundary=mcptt", crlf(body))
 	f.Add(`multipart/x; boundary="b"`, "--b\nA:\n b\n\nx\n--b--")
 	f.Fuzz(func(t *testing.T, contentType, body string) {
-		parts, err := sipmsg.ReadParts(withBody(contentType, body))
+		parts, err := sipmsg.SplitBody(withBody(contentType, body))
 		assertRefusalOrNil(t, err)
 		require.LessOrEqual(t, len(parts), 32)
 		for _, part := range parts {

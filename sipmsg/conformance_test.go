@@ -31,7 +31,7 @@ func TestEveryBodyIsValidAgainstItsSchema(t *testing.T) {
 	for _, in := range []*inputs{upgrade, cancellation, peril} {
 		requests, _ := in.buildAll()
 		for _, req := range requests {
-			parts := must(sipmsg.ReadParts(req))
+			parts := must(sipmsg.SplitBody(req))
 			if req.Method == sip.REFER {
 				parts = must(sipmsg.ReadRefer(req)).Body.Parts
 			}

@@ -35,8 +35,9 @@
 // [ReadResponse] gives an [Outcome], whose Answer goes back to the state
 // machines. [Sender.ReadRequest] gives a [Notice]. If it fails, answer with
 // [Reject] and change no state. Answer a call with [Sender.Accept],
-// [Sender.Progress] or [Sender.Decline]. Servers also have [ReadRefer],
-// [ReadBody], [ReadParts] and [SetBody].
+// [Sender.Progress] or [Decline]. [ReadGrant] reads the answer to a REGISTER,
+// PUBLISH or SUBSCRIBE. Servers also have [ReadRefer], [ReadBody] and [SetBody],
+// and tools [ParseText].
 //
 // Reading accepts every dialect. Parts may come in any order, nested, and with
 // bare line feeds. An unreadable indication is an error and never "false"; an

@@ -27,10 +27,8 @@ var (
 	errCutShort   = errors.New("cut short: no closing boundary")
 )
 
-// ReadParts returns the bodies of a message in order, with nested multiparts
-// flattened. Their Data share the message's memory. Its error is a
-// [*RequestError].
-func ReadParts(m sip.Message) ([]Part, error) {
+// splitBody returns the parts of a message, and parses none of them.
+func splitBody(m sip.Message) ([]Part, error) {
 	body, err := messageEntity(m)
 	if err != nil {
 		return nil, err

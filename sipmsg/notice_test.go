@@ -163,6 +163,6 @@ func BenchmarkReadParts(b *testing.B) {
 	req := parseRequest(notification)
 	b.ReportAllocs()
 	for b.Loop() {
-		must(sipmsg.ReadParts(req))
+		must(sipmsg.SplitBody(req))
 	}
 }

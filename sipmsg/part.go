@@ -34,7 +34,7 @@ const (
 
 // Part is one body of a message.
 type Part struct {
-	// Type is the MIME type. [ReadParts] gives it in lower case, without
+	// Type is the MIME type. [ReadBody] gives it in lower case, without
 	// parameters, and under its current name if the sender used an old one.
 	Type string
 	// ID is the Content-ID without its angle brackets, if any.

@@ -39,7 +39,7 @@ func ReadRefer(req *sip.Request) (Referral, error) {
 	if !ok {
 		return Referral{}, badRequest("Target-Dialog", errTargetDialog)
 	}
-	own, err := ReadParts(req)
+	own, err := splitBody(req)
 	if err != nil {
 		return Referral{}, err
 	}

@@ -54,7 +54,7 @@ func ReadResponse(res *sip.Response) (Outcome, error) {
 }
 
 func firstSDP(m sip.Message) []byte {
-	parts, _ := ReadParts(m)
+	parts, _ := splitBody(m)
 	if i := slices.IndexFunc(parts, func(p Part) bool { return p.Type == SDPType }); i >= 0 {
 		return parts[i].Data
 	}

@@ -29,10 +29,10 @@ type Info struct {
 	OriginatedBy URI         // <originated-by>
 	Alias        URI         // <functional-alias-URI>
 
-	Indications       emergency.Indications
-	AlertReceived     emergency.Indication // <alert-ind-rcvd>
-	EmergencyReceived emergency.Indication // <emergency-ind-rcvd>
-	AlertArea         emergency.Indication // <emergency-alert-area-ind>
+	Indications      emergency.Indications
+	AlertReceipt     emergency.Indication // <alert-ind-rcvd>
+	EmergencyReceipt emergency.Indication // <emergency-ind-rcvd>
+	AlertArea        emergency.Indication // <emergency-alert-area-ind>
 
 	Organisation string // <mc-org>
 	ClientID     string // <mcptt-client-id>
@@ -68,12 +68,12 @@ func (i Info) Marshal(form Form) ([]byte, error) {
 	w.bareText("mc-org", i.Organisation)
 	w.uri("originated-by", i.OriginatedBy)
 	w.wrappedText("mcptt-client-id", i.ClientID)
-	w.indication("alert-ind-rcvd", i.AlertReceived)
-	if i.Alias != "" || i.AlertArea != emergency.Absent || i.EmergencyReceived != emergency.Absent {
+	w.indication("alert-ind-rcvd", i.AlertReceipt)
+	if i.Alias != "" || i.AlertArea != emergency.Absent || i.EmergencyReceipt != emergency.Absent {
 		w.Open("anyExt")
 		w.uri("functional-alias-URI", i.Alias)
 		w.bareIndication("emergency-alert-area-ind", i.AlertArea)
-		w.indication("emergency-ind-rcvd", i.EmergencyReceived)
+		w.indication("emergency-ind-rcvd", i.EmergencyReceipt)
 		w.Close("anyExt")
 	}
 	w.Close("mcptt-Params", infoFormat.Root)

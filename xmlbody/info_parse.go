@@ -67,9 +67,9 @@ func (i *Info) read(element *xmldoc.Element) error {
 	case "imminentperil-ind":
 		return readIndication(&i.Indications.ImminentPeril, element)
 	case "alert-ind-rcvd":
-		return readIndication(&i.AlertReceived, element)
+		return readIndication(&i.AlertReceipt, element)
 	case "emergency-ind-rcvd":
-		return readIndication(&i.EmergencyReceived, element)
+		return readIndication(&i.EmergencyReceipt, element)
 	case "emergency-alert-area-ind":
 		return readIndication(&i.AlertArea, element)
 	case "mc-org":

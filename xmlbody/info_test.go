@@ -36,8 +36,8 @@ func assertBytes(t *testing.T, want, got []byte) {
 var fullInfo = xmlbody.Info{
 	AccessToken: "t0ken", SessionType: xmlbody.Chat, RequestURI: "sip:request@x", CallingUser: "sip:caller@x",
 	CalledParty: "tel:+12025550100", CallingGroup: "grp:alpha", OriginatedBy: "sip:origin@x", Alias: "sip:alias@x",
-	Indications:   emergency.Indications{Emergency: yes, Alert: no, ImminentPeril: no},
-	AlertReceived: yes, EmergencyReceived: no, AlertArea: yes, Organisation: "Fire & <Rescue>", ClientID: "urn:uuid:1",
+	Indications:  emergency.Indications{Emergency: yes, Alert: no, ImminentPeril: no},
+	AlertReceipt: yes, EmergencyReceipt: no, AlertArea: yes, Organisation: "Fire & <Rescue>", ClientID: "urn:uuid:1",
 }
 
 func TestInfoIsWrittenInTheSchemasForm(t *testing.T) {

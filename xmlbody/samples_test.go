@@ -28,7 +28,7 @@ var infoSamples = map[string]xmlbody.Info{
 	"ella-info-all.xml": {
 		AccessToken: "token", SessionType: xmlbody.Chat, RequestURI: "sip:group1" + ellaDomain, CallingUser: "sip:alice" + ellaDomain,
 		CalledParty: "sip:bob" + ellaDomain, CallingGroup: "sip:group1" + ellaDomain, OriginatedBy: "sip:carol" + ellaDomain,
-		Indications: indications{Emergency: yes, Alert: no, ImminentPeril: no}, AlertReceived: yes, Organisation: "Fire Department", ClientID: "client-1",
+		Indications: indications{Emergency: yes, Alert: no, ImminentPeril: no}, AlertReceipt: yes, Organisation: "Fire Department", ClientID: "client-1",
 	},
 	"ella-info-extensions.xml": {SessionType: prearranged, RequestURI: "sip:group123" + ellaDomain, Alias: "sip:dispatcher" + ellaDomain, ClientID: ellaClient + "ab"},
 	"mcop-info-emergency.xml": {
@@ -45,14 +45,14 @@ var infoSamples = map[string]xmlbody.Info{
 	},
 	"openmcx-info-alert-receipt.xml": {
 		RequestURI: "sip:alice.mcptt@mcx.test", CallingUser: "sip:alice.mcptt@mcx.test", CallingGroup: "sip:operations@mcx.test",
-		Indications: indications{Alert: yes}, AlertReceived: yes,
+		Indications: indications{Alert: yes}, AlertReceipt: yes,
 	},
 	"sipp-invite-private.sip":                 {SessionType: "private"},
 	"vectorcore-403-alert.sip":                {Indications: indications{Alert: no}},
 	"vectorcore-invite-emergency.sip":         {SessionType: prearranged, RequestURI: fire, CallingUser: alice, CallingGroup: fire},
 	"vectorcore-message-alert.sip":            {RequestURI: bob, CallingUser: alice, CallingGroup: fire, Indications: indications{Alert: yes}},
 	"vectorcore-message-alert-cancel.sip":     {RequestURI: bob, CallingUser: alice, CallingGroup: fire, Indications: indications{Alert: no}},
-	"vectorcore-message-alert-receipt.sip":    {RequestURI: alice, CallingGroup: fire, Indications: indications{Alert: yes}, AlertReceived: yes, ClientID: firstClient},
+	"vectorcore-message-alert-receipt.sip":    {RequestURI: alice, CallingGroup: fire, Indications: indications{Alert: yes}, AlertReceipt: yes, ClientID: firstClient},
 	"vectorcore-message-emergency-cancel.sip": {RequestURI: bob, CallingUser: alice, CallingGroup: fire, Indications: indications{Emergency: no}},
 	"vectorcore-message-location-config.sip":  {RequestURI: alice},
 	"vectorcore-message-location-request.sip": {RequestURI: bob},
@@ -60,9 +60,6 @@ var infoSamples = map[string]xmlbody.Info{
 
 func TestInfoOfOtherImplementations(t *testing.T) {
 	docs := conformancetest.Documents(t, "mcpttinfo|mcptt-info")
-	for _, doc := range docs {
-		assertRelayChangesOnlyCallerAndAlias(t, doc)
-	}
 	conformancetest.AssertParsed(t, docs, xmlbody.ParseInfo, infoSamples, map[string]string{
 		"ella-info-encrypted.xml":  "<mcptt-request-uri>: content is encrypted",
 		"cims-info-other-root.xml": "root element is <mcptt-info>, not <mcpttinfo>",

@@ -38,7 +38,7 @@ func (m *meaning) setInfo(info xmlbody.Info) {
 
 	said := info.Indications
 	m.Emergency, m.Alert, m.ImminentPeril = indication(said.Emergency), indication(said.Alert), indication(said.ImminentPeril)
-	m.AlertReceived, m.EmergencyReceived = indication(info.AlertReceived), indication(info.EmergencyReceived)
+	m.AlertReceived, m.EmergencyReceived = indication(info.AlertReceipt), indication(info.EmergencyReceipt)
 	m.AlertArea = indication(info.AlertArea)
 }
 
@@ -129,5 +129,5 @@ type serviceConfig struct {
 }
 
 func (m *meaning) setServiceConfig(c *profile.ServiceConfig) {
-	m.ServiceConfig = &serviceConfig{c.Emergency.String(), c.ImminentPeril.String(), c.Normal.String()}
+	m.ServiceConfig = &serviceConfig{string(c.Emergency), string(c.ImminentPeril), string(c.Normal)}
 }

@@ -110,9 +110,9 @@ func readPriorities(name string, stdin io.Reader) (sipmsg.Priorities, error) {
 		return sipmsg.Priorities{}, err
 	}
 	return sipmsg.Priorities{
-		Emergency:     sipmsg.ResourcePriority(config.Emergency.String()),
-		ImminentPeril: sipmsg.ResourcePriority(config.ImminentPeril.String()),
-		Normal:        sipmsg.ResourcePriority(config.Normal.String()),
+		Emergency:     sipmsg.ResourcePriority(config.Emergency),
+		ImminentPeril: sipmsg.ResourcePriority(config.ImminentPeril),
+		Normal:        sipmsg.ResourcePriority(config.Normal),
 	}, nil
 }
 

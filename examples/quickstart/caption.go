@@ -44,7 +44,7 @@ func contents(message sip.Message) (said []string) {
 	}
 	add("emergency", body.Info.Indications.Emergency)
 	add("alert", body.Info.Indications.Alert)
-	if body.Info.AlertReceived == emergency.True {
+	if body.Info.AlertReceipt == emergency.True {
 		said = append(said, "receipt")
 	}
 	if body.Location.Report != nil {

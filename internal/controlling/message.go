@@ -77,9 +77,9 @@ func (s *Server) receipt(a *ask, outcome indications) {
 	}
 	switch asked := a.info.Indications; {
 	case asked.Alert != absent:
-		info.AlertReceived = yes
+		info.AlertReceipt = yes
 	case asked.Emergency != absent:
-		info.EmergencyReceived = yes
+		info.EmergencyReceipt = yes
 	default:
 		return
 	}

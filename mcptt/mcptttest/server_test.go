@@ -73,7 +73,7 @@ func TestXCAPServesWhatTheServerEnforces(t *testing.T) {
 	assert.Equal(t, &want, got)
 	service, err := xcap.ServiceConfig(ctx, unit7, "good")
 	require.NoError(t, err)
-	assert.Equal(t, "mcpttp.15 mcpttq.8", service.Emergency.String()+" "+service.ImminentPeril.String())
+	assert.EqualValues(t, "mcpttp.15 mcpttq.8", service.Emergency+" "+service.ImminentPeril)
 
 	_, err = xcap.User(ctx, unit7, "bad")
 	require.ErrorIs(t, err, profile.ErrToken)

@@ -75,7 +75,7 @@ func (n *notification) onward(psi xmlbody.URI, keepAlias bool) (*sip.Request, er
 	if err != nil {
 		return nil, err
 	}
-	info, err := xmlbody.RelayInfo(n.infoXML, n.sender, keepAlias)
+	info, err := relayInfo(n.infoXML, n.sender, keepAlias)
 	if err != nil {
 		return nil, &sipmsg.RequestError{Status: 400, Part: sipmsg.InfoType, Err: err}
 	}

@@ -1,4 +1,4 @@
-package xmlbody_test
+package participating
 
 import (
 	"testing"
@@ -14,9 +14,22 @@ const trueCaller = "sip:unit7@fire.example"
 
 var callerElement = wrapped("mcptt-calling-user-id", "mcpttURI", trueCaller)
 
+func infoWith(params string) []byte {
+	return []byte(`<?xml version="1.0" encoding="UTF-8"?><mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>` + params + `</mcptt-Params></mcpttinfo>`)
+}
+
+func wrapped(name, wrapper, value string) string {
+	return "<" + name + ` type="Normal"><` + wrapper + ">" + value + "</" + wrapper + "></" + name + ">"
+}
+
+func assertBytes(t *testing.T, want, got []byte) {
+	t.Helper()
+	assert.Equal(t, string(want), string(got))
+}
+
 func relay(t *testing.T, doc []byte, keepAlias bool) []byte {
 	t.Helper()
-	relayed, err := xmlbody.RelayInfo(doc, trueCaller, keepAlias)
+	relayed, err := relayInfo(doc, trueCaller, keepAlias)
 	require.NoError(t, err)
 	return relayed
 }
@@ -54,11 +67,10 @@ func TestRelayWritesUTF8InTheNamespace(t *testing.T) {
 	conformancetest.Validate(t, "mcptt-info.xsd", prefixed)
 }
 
-func TestRelayRefusesBadInput(t *testing.T) {
-	_, err := xmlbody.RelayInfo(infoWith(`<alert-ind type="Encrypted"/>`), trueCaller, true)
-	require.ErrorIs(t, err, xmlbody.ErrEncrypted)
-	_, err = xmlbody.RelayInfo(infoWith(""), "", true)
-	require.EqualError(t, err, "mcptt-calling-user-id: URI is empty")
+func TestRelayKeepsTheMeaningOfOtherImplementations(t *testing.T) {
+	for _, doc := range conformancetest.Documents(t, "mcpttinfo") {
+		assertRelayChangesOnlyCallerAndAlias(t, doc)
+	}
 }
 
 // assertRelayChangesOnlyCallerAndAlias passes over a body that is not readable.

@@ -1,25 +1,23 @@
-package xmlbody
+package participating
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 
 	"github.com/beevik/etree"
 
 	"github.com/mcptt-go/sdk/internal/xmldoc"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
-// RelayInfo returns the mcptt-info body that a participating function sends on
-// (TS 24.379 12.1.2.1 steps 8, 8a and 9). It sets <mcptt-calling-user-id> in
-// place of any that the client wrote, and removes <functional-alias-URI> unless
-// keepAlias is set; look-alikes of those in other namespaces go too. Every other
-// element survives as it was written, unknown ones included, in the schema's
-// order and in UTF-8. A body that [ParseInfo] refuses is refused here.
-func RelayInfo(doc []byte, callingUser URI, keepAlias bool) ([]byte, error) {
-	if err := callingUser.Validate(); err != nil {
-		return nil, fmt.Errorf("mcptt-calling-user-id: %w", err)
-	}
+var infoFormat = xmldoc.Format{Root: "mcpttinfo", Space: "urn:3gpp:ns:mcpttInfo:1.0", MaxSize: xmldoc.MaxBodySize}
+
+// relayInfo returns the mcptt-info body to send on: steps 8, 8a and 9. It sets <mcptt-calling-user-id> in place of
+// any that the client wrote, and removes <functional-alias-URI> unless keepAlias is set. Every other element survives
+// as it was written, unknown ones included, in the schema's order and in UTF-8.
+//
+// doc must have passed [xmlbody.ParseInfo], since etree has no limits of its own.
+func relayInfo(doc []byte, callingUser xmlbody.URI, keepAlias bool) ([]byte, error) {
 	root, err := editableInfo(doc)
 	if err != nil {
 		return nil, err
@@ -41,11 +39,7 @@ func RelayInfo(doc []byte, callingUser URI, keepAlias bool) ([]byte, error) {
 	return relayed.WriteToBytes()
 }
 
-// editableInfo gives etree only what has passed the limits and checks.
 func editableInfo(doc []byte) (*etree.Element, error) {
-	if _, err := ParseInfo(doc); err != nil {
-		return nil, err
-	}
 	tree := etree.NewDocument()
 	tree.ReadSettings.CharsetReader = xmldoc.AlreadyUTF8
 	text, err := infoFormat.Clean(doc)
@@ -53,7 +47,7 @@ func editableInfo(doc []byte) (*etree.Element, error) {
 		err = tree.ReadFromBytes(text)
 	}
 	if err != nil {
-		return nil, infoError("", err)
+		return nil, err
 	}
 	root := tree.Root()
 	if root.NamespaceURI() == "" {

@@ -1,0 +1,3 @@
+package sipmsg
+
+var SplitBody = splitBody
