@@ -25,6 +25,7 @@ const (
 // bridge carries the events of radio units to the gateway, and prints what comes back.
 type bridge struct {
 	gateway    *iwf.Gateway
+	units      *roster
 	printer    *report.Printer
 	events     *ordered.Follower
 	oneAtATime bool
@@ -34,12 +35,25 @@ func (b *bridge) serve(ctx context.Context, in io.Reader) {
 	lasting := context.WithoutCancel(ctx)
 	b.events = ordered.Follow(b.gateway.Events(lasting), func(e mcptt.ClientEvent) { b.hear(ctx, e) })
 
+	b.restore()
 	b.obey(ctx, lines.Read(ctx, in))
 
 	leaving, cancel := context.WithTimeout(lasting, shutdownPatience)
 	defer cancel()
 	err := b.gateway.Shutdown(leaving)
 	b.events.Wait()
+	if err != nil {
+		b.printer.Print(report.Problem(err))
+	}
+}
+
+// restore homes the units of the last run, so that their pending alerts resume.
+func (b *bridge) restore() {
+	units, err := b.units.load()
+	for _, unit := range units {
+		_, failure := b.gateway.Add(unit)
+		err = errors.Join(err, failure)
+	}
 	if err != nil {
 		b.printer.Print(report.Problem(err))
 	}
@@ -59,11 +73,22 @@ func (b *bridge) hear(ctx context.Context, e mcptt.ClientEvent) {
 			return
 		}
 	case mcptt.IncomingCall:
-		if event.Status.Stage == mcptt.CallRinging {
-			go func() { _ = event.Call.Answer(ctx) }() // If it fails, a CallChanged event says why.
+		answer(ctx, event.Call)
+	case mcptt.Resynchronise: // Events were dropped, and some may have been calls.
+		for _, unit := range b.gateway.Users() {
+			for _, call := range unit.Calls() {
+				answer(ctx, call)
+			}
 		}
 	}
 	b.printer.Print(line)
+}
+
+// answer takes a call that rings. If that fails, a CallChanged event says why.
+func answer(ctx context.Context, call *mcptt.Call) {
+	if call.Status().Stage == mcptt.CallRinging {
+		go func() { _ = call.Answer(ctx) }()
+	}
 }
 
 func (b *bridge) obey(ctx context.Context, input <-chan lines.Line) {
@@ -103,11 +128,11 @@ func (b *bridge) start(runner *ordered.Runner, line lines.Line) {
 		done(err)
 		return
 	}
-	if e.flaw != nil {
-		say(report.Problem(fmt.Errorf("ignored: %w", e.flaw)))
+	if flaw := errors.Join(e.flaw, b.units.checkAlias(e.user, e.alias)); flaw != nil {
+		say(report.Problem(fmt.Errorf("ignored: %w", flaw)))
 	}
 	if e.name == "remove" {
-		done(b.gateway.Remove(e.user))
+		done(errors.Join(b.gateway.Remove(e.user), b.units.remove(e.user)))
 		return
 	}
 	switch unit, err := b.home(e); {
@@ -130,6 +155,7 @@ func (b *bridge) start(runner *ordered.Runner, line lines.Line) {
 func (b *bridge) home(e event) (*mcptt.Client, error) {
 	unit, err := b.gateway.User(e.user)
 	if errors.Is(err, iwf.ErrUnknownUser) {
+		b.units.add(e.user, e.alias)
 		return b.gateway.Add(iwf.User{ID: e.user, Alias: e.alias})
 	}
 	return unit, err

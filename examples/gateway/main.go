@@ -62,7 +62,10 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	}
 	store, closeStore := connect.OpenStore(o.stateDir)
 	defer closeStore()
-	config.Store, b.oneAtATime = store, o.wait
+	b.units, b.oneAtATime = newRoster(store), o.wait
+	if store != nil {
+		config.Store = b.units
+	}
 	if b.gateway, err = iwf.New(config); err != nil {
 		return err
 	}

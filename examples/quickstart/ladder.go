@@ -97,14 +97,14 @@ func (l *ladder) take(into *lane, trace mcptt.Trace) {
 
 func (l *ladder) begin() {
 	fmt.Fprintf(l.out, "An emergency on %s, in real SIP over TCP on loopback.\n", group)
-	fmt.Fprintf(l.out, "Each * is a change of state, with its clause of 3GPP TS 24.379.\n\n")
+	fmt.Fprintf(l.out, "Each * is a change of state, with its clause of 3GPP TS 24.379:\n")
+	fmt.Fprintf(l.out, "MEA is the user's alert, MEG the group's emergency, and MEGC the emergency call.\n\n")
 	fmt.Fprintf(l.out, "%-*s%-*s%s\n", handsetWidth-2, "handset", dispatcherWidth-5, "server", "dispatcher")
 }
 
 func (l *ladder) end() {
-	fmt.Fprintf(l.out, "\nMEA is the user's alert, MEG the group's emergency, and MEGC the emergency call.\n")
 	if !l.verbose {
-		fmt.Fprintln(l.out, "Add -v for the whole messages. The code is in examples/quickstart/main.go.")
+		fmt.Fprintln(l.out, "\nAdd -v for the whole messages. The code is in examples/quickstart/main.go.")
 	}
 }
 

@@ -76,7 +76,7 @@ func play(ctx context.Context, ladder *ladder) error {
 		do    func(context.Context) (mcptt.Event, error)
 	}{
 		{"1. A firefighter presses the red button", s.alert},
-		{"2. The handset places an emergency call", s.placeCall},
+		{"2. The handset places an emergency call (alert=false: no second alert, the first stands)", s.placeCall},
 		{"3. The danger is over, and the call goes back to normal", s.cancelEmergency},
 		{"4. The firefighter cancels the alert", s.cancelAlert},
 	} {

@@ -46,7 +46,8 @@ func New(config Config) (*Gateway, error) {
 }
 
 // Add homes a user in the gateway, and returns the client that acts for it. What
-// Config.Store holds of the user is restored, and a pending alert resumes.
+// Config.Store holds of the user is restored, and a pending alert resumes. So after
+// a restart, add the users again without waiting to hear from them.
 //
 // End the client with [Gateway.Remove], not with its own Close.
 func (g *Gateway) Add(user User) (client *mcptt.Client, err error) {

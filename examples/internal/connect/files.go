@@ -1,12 +1,16 @@
 package connect
 
 import (
+	"bytes"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+
+	"github.com/mcptt-go/sdk/examples/internal/lines"
 )
 
 const maxFileSize = 8 << 20
@@ -38,11 +42,21 @@ func load[T any](name, path string, parse func([]byte) (*T, error)) (*T, error) 
 // Roots returns a configuration that trusts the certificates in the file of the
 // -ca flag. With no path it returns nil, which trusts the system's roots.
 func Roots(path string) (*tls.Config, error) {
-	return load("-ca", path, func(pem []byte) (*tls.Config, error) {
+	return load("-ca", path, func(data []byte) (*tls.Config, error) {
 		roots := x509.NewCertPool()
-		if !roots.AppendCertsFromPEM(pem) {
-			return nil, errors.New("no certificate in PEM form")
+		if certificate, err := x509.ParseCertificate(data); err == nil { // DER, as Windows exports it
+			roots.AddCert(certificate)
+		} else if !roots.AppendCertsFromPEM(tidy(data)) {
+			return nil, errors.New("no certificate in PEM or DER form")
 		}
 		return &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}, nil
 	})
+}
+
+// tidy undoes what an editor or a paste did to a text's encoding, line ends and margins.
+func tidy(data []byte) (text []byte) {
+	for line := range lines.Read(context.Background(), bytes.NewReader(data)) {
+		text = append(text, line.Text+"\n"...)
+	}
+	return text
 }

@@ -1,17 +1,26 @@
 package connect
 
 import (
-	"errors"
+	"fmt"
+	"path/filepath"
 
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/boltstore"
 )
 
-// OpenStore opens the state in dir. With no dir the store is nil.
+const stateFile = "state.db"
+
+// OpenStore opens the state in dir. With no dir the store is nil. It cannot fail,
+// since no fault of a disk may keep anyone from raising an alert.
 func OpenStore(dir string) (store mcptt.Store, closeStore func()) {
 	if dir == "" {
 		return nil, func() {}
 	}
-	return unusable{errors.New("-state-dir: this build has no store on disk")}, func() {}
+	opened, err := boltstore.Open(filepath.Join(dir, stateFile))
+	if err != nil {
+		return unusable{fmt.Errorf("-state-dir: %w", err)}, func() {}
+	}
+	return opened, func() { _ = opened.Close() } // Every Save is on the disk already.
 }
 
 // unusable is a store that fails, so that the client reports why and carries on.
