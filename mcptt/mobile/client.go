@@ -1,0 +1,155 @@
+package mobile
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/boltstore"
+)
+
+const (
+	defaultTimeoutSeconds = 30
+	shutdownLimit         = 3 * time.Second
+)
+
+// Client is one MCPTT user on this device.
+type Client struct {
+	client   *mcptt.Client
+	store    *boltstore.Store
+	timeout  time.Duration
+	position atomic.Pointer[location.Position]
+}
+
+// NewClient validates config and connects in the background. The listener may be
+// null. A StateFile that cannot be opened is an [EventProblem], not an error: the
+// client then keeps its state in memory.
+func NewClient(config *Config, listener Listener) (*Client, error) {
+	if config == nil {
+		return nil, &mcptt.FieldError{Field: "config", Err: errors.New("is required")}
+	}
+	translated, err := config.translate()
+	if err != nil {
+		return nil, err
+	}
+	// An app may say "for ever" with its largest integer, which a Duration cannot hold.
+	seconds := min(cmp.Or(config.TimeoutSeconds, defaultTimeoutSeconds), math.MaxInt32)
+	c := &Client{timeout: time.Duration(seconds) * time.Second}
+	c.position.Store(&location.Position{})
+	translated.Locator = location.LocatorFunc(func(context.Context) (location.Position, error) { return *c.position.Load(), nil })
+	var storeErr error
+	if config.StateFile != "" {
+		if c.store, storeErr = boltstore.Open(config.StateFile); storeErr == nil {
+			translated.Store = c.store
+		}
+	}
+	if c.client, err = mcptt.NewClient(translated); err != nil {
+		return nil, errors.Join(err, c.closeStore())
+	}
+	if listener != nil {
+		go relay(storeErr, c.client.Events(context.Background()), listener)
+	}
+	return c, nil
+}
+
+func relay(storeErr error, events <-chan mcptt.Event, listener Listener) {
+	if storeErr != nil {
+		listener.OnEvent(eventOf(mcptt.Problem{Err: storeErr}))
+	}
+	for event := range events {
+		if e := eventOf(event); e != nil {
+			listener.OnEvent(e)
+		}
+	}
+}
+
+// Close ends the calls, de-registers and stops the client, in a few seconds at
+// most. The result is Pending if it gave up an alert for want of a StateFile.
+// The Listener may still get the last events afterwards.
+func (c *Client) Close() *Result {
+	ctx, cancel := context.WithTimeout(context.Background(), shutdownLimit)
+	defer cancel()
+	return resultOf(errors.Join(c.client.Shutdown(ctx), c.closeStore()))
+}
+
+func (c *Client) closeStore() error {
+	if c.store == nil {
+		return nil
+	}
+	return c.store.Close()
+}
+
+func (c *Client) do(operation func(context.Context) error) *Result {
+	ctx, cancel := context.WithTimeout(context.Background(), c.timeout)
+	defer cancel()
+	return resultOf(operation(ctx))
+}
+
+// SetPosition gives the client the device's latest fix. Alerts and location reports
+// carry it, with its time.
+func (c *Client) SetPosition(position *Position) *Result {
+	if position == nil {
+		return resultOf(&mcptt.FieldError{Field: "position", Err: errors.New("is required")})
+	}
+	translated := position.translate()
+	if err := translated.Validate(); err != nil {
+		return resultOf(&mcptt.FieldError{Field: "position", Err: err})
+	}
+	c.position.Store(&translated)
+	return resultOf(nil)
+}
+
+// NetworkChanged says that the device has moved to another network or address.
+func (c *Client) NetworkChanged() { c.client.NetworkChanged() }
+
+// TokenChanged has the client authorise itself anew with the TokenSource's token.
+func (c *Client) TokenChanged() { c.client.TokenChanged() }
+
+// Affiliate affiliates to a group.
+func (c *Client) Affiliate(group string) *Result {
+	return c.do(func(ctx context.Context) error { return c.client.Affiliate(ctx, mcptt.URI(group)) })
+}
+
+// Deaffiliate ends the affiliation to a group.
+func (c *Client) Deaffiliate(group string) *Result {
+	return c.do(func(ctx context.Context) error { return c.client.Deaffiliate(ctx, mcptt.URI(group)) })
+}
+
+// SendAlert raises an emergency alert. If the result is Pending, the client goes on
+// trying, and [EventAlertProgress] tells the rest.
+func (c *Client) SendAlert(group string) *Result {
+	return c.do(func(ctx context.Context) error {
+		_, err := c.client.SendAlert(ctx, mcptt.URI(group), nil)
+		return err
+	})
+}
+
+// CancelAlert ends the alert of a user or, if that is empty, the user's own.
+func (c *Client) CancelAlert(group, user string) *Result {
+	return c.do(func(ctx context.Context) error {
+		return c.client.CancelAlert(ctx, mcptt.URI(group), &mcptt.CancelOptions{User: mcptt.URI(user)})
+	})
+}
+
+// ClearEmergency clears the user's emergency state by hand. It cancels nothing.
+func (c *Client) ClearEmergency() { c.client.ClearEmergency() }
+
+// Connection returns "connecting", "offline", "joining" or "ready".
+func (c *Client) Connection() string { return string(c.client.Connection().Status) }
+
+// State returns the user's emergency state and the machines of a group.
+func (c *Client) State(group string) *State { return stateOf(c.client.State(mcptt.URI(group))) }
+
+// Alerts returns every active alert, newest first, the user's own too.
+func (c *Client) Alerts() *AlertList {
+	list := &AlertList{}
+	for _, alert := range c.client.Alerts() {
+		list.items = append(list.items, alertOf(alert))
+	}
+	return list
+}
