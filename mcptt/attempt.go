@@ -28,7 +28,9 @@ type attempts struct {
 
 	round    int // tells the callbacks of a stopped attempt that they are stale
 	underWay bool
+	accepted bool
 	departed time.Time
+	joins    int // of the membership, when the latest left
 	tx       *sipua.ClientTx
 	timer    *sipua.Timer // for the answer, the receipt or the next attempt
 
@@ -40,18 +42,29 @@ func (t *attempts) restart() { *t = attempts{round: t.round} }
 
 func (t *attempts) mayHaveLeft() bool { return t.tx != nil && t.tx.Transmitted() }
 
+// requestAnswered reports whether the latest request for the goal has had a response.
+func (a *ownAlert) requestAnswered() bool {
+	if r := a.carrier; r != nil {
+		return r.accepted || rejected(r.err).Status != 0
+	}
+	return a.attempts.accepted
+}
+
 // stopAttempt gives up on the attempt under way, or on the wait for the next.
 func (a *ownAlert) stopAttempt() {
 	t := &a.attempts
-	unansweredCarrier := a.carrier != nil && a.carrier.sent && !a.carrier.accepted && rejected(a.carrier.err).Status == 0
+	unansweredCarrier := a.carrier != nil && a.carrier.sent && !a.requestAnswered()
 	if t.mayHaveLeft() || unansweredCarrier {
 		a.mayBeKnown = a.mayBeKnown || a.goal == raising
 		a.strays.add(a.goal)
 	}
+	if unansweredCarrier && a.carrier.err == nil && a.group.client.conn.link.Target().Transport == sipua.UDP {
+		a.strays.of(a.goal).resentUntil = time.Now().Add(transactionLimit)
+	}
 	t.tx.Abandon()
 	t.timer.Stop()
 	t.round++
-	t.tx, t.underWay, a.carrier = nil, false, nil
+	t.tx, t.underWay, t.accepted, a.carrier = nil, false, false, nil
 }
 
 // attempt sends one MESSAGE towards the goal. MEA follows 12.1.1.1 on each
@@ -63,7 +76,7 @@ func (a *ownAlert) attempt() {
 		return
 	}
 	t.count++
-	t.underWay = true
+	t.underWay, t.heldUntil = true, time.Time{}
 	round := t.round
 	if a.goal == raising {
 		var transition emergency.Transition
@@ -98,6 +111,9 @@ func (a *ownAlert) locateAndTransmit(round int) {
 
 func (a *ownAlert) transmit(position location.Position) {
 	c, t := a.group.client, &a.attempts
+	if c.membership != nil {
+		t.joins = c.membership.joins
+	}
 	sender := c.sender(a.group.psi)
 	req, err := sender.Message(sipmsg.Content{Group: a.group.id, Intent: a.intent, Location: a.departs(position)})
 	tx := c.send(req, err, a.answered)
@@ -125,7 +141,7 @@ func (a *ownAlert) answered(re reply) {
 		return
 	}
 	t.timer.Stop()
-	if t.quiet {
+	if t.accepted = true; t.quiet {
 		a.succeed()
 		return
 	}
@@ -159,7 +175,7 @@ func (a *ownAlert) attemptFailed(re reply) {
 		a.answerWaiters(a.stillPending(cause))
 		t.err = re.err
 	}
-	if lockedOut {
+	if lockedOut && !c.membership.joined {
 		return // The next attempt comes when the client has joined.
 	}
 	hold := retryAfter(re.err)
@@ -170,14 +186,14 @@ func (a *ownAlert) attemptFailed(re reply) {
 	}
 }
 
-// lockedOut reports whether a refusal was of the client, which the network does
-// not know yet or has forgotten, rather than of the alert.
+// lockedOut reports whether a refusal was of the client, which the network did
+// not know yet or had forgotten, rather than of the alert.
 func (a *ownAlert) lockedOut(re reply) bool {
 	m := a.group.client.membership
 	switch {
 	case m == nil || !isVerdict(re.err) || re.Answer.Indications.Alert != emergency.Absent:
 		return false
-	case !m.joined:
+	case !m.joined, m.joins != a.attempts.joins:
 		return true
 	case a.attempts.rejoined || !forgotten(re.err):
 		return false

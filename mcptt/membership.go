@@ -30,6 +30,7 @@ const (
 type membership struct {
 	client *Client
 	joined bool
+	joins  int   // how often it has become so
 	err    error // why the latest try failed
 	left   bool
 	onLeft func() // while the goodbye is under way
@@ -209,6 +210,7 @@ func (m *membership) succeeded() {
 	m.timer.Stop()
 	m.timer = c.after(renewalIn(&m.binding, &m.settings), m.join)
 	if first {
+		m.joins++
 		c.becameReady()
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/location"
 )
@@ -32,6 +34,7 @@ type ownAlert struct {
 	strays   strays
 
 	given        location.Position // for the next attempt, in place of the locator's
+	again        bool              // it was raised anew after the latest attempt had left
 	position     location.Position // the latest that went out
 	positionLags bool              // that was not a fresh one
 	raised       time.Time
@@ -123,13 +126,14 @@ func (a *ownAlert) answerWaiters(err error) {
 	}
 }
 
-// raise sends the alert by MESSAGE, now unless an attempt is under way.
+// raise sends the alert by MESSAGE: now, or after the attempt that is under way.
 func (a *ownAlert) raise(position location.Position, waiter func(error)) {
 	if !position.IsZero() {
 		a.given = position
 		a.group.client.remember(position)
 	}
 	if a.goal == raising && a.attempts.underWay {
+		a.again = true
 		a.await(waiter)
 		return
 	}
@@ -198,9 +202,10 @@ func (a *ownAlert) review() {
 		a.succeed()
 	case a.carrier != nil && a.carrierRefused():
 		a.fail(cmp.Or(a.carrier.err, ErrDenied))
-	case !outstanding:
-		a.cancelledByOther()
-	case a.carrier != nil && a.goal == raising:
+	case !outstanding && a.group.client.config.NoRetry && a.attempts.mayHaveLeft():
+		a.finish(ErrCancelled)
+	case !outstanding, a.carrier != nil && a.goal == raising:
+		// Another user's cancel does not end a pending alert: it may be of an earlier one.
 		a.attempt()
 	case a.carrier != nil && !a.group.client.config.NoRetry:
 		a.goal = settled
@@ -216,24 +221,17 @@ func (a *ownAlert) carrierRefused() bool {
 	if a.goal == raising {
 		return a.carrier.alertSaid == emergency.False
 	}
-	return a.carrier.alertSaid == emergency.True || isVerdict(a.carrier.err)
-}
-
-func (a *ownAlert) cancelledByOther() {
-	if a.mayBeKnown || a.attempts.mayHaveLeft() {
-		a.attempts.err = nil
-		a.finish(ErrCancelled)
-		return
-	}
-	a.attempt() // Nobody can have seen this alert yet, so they meant an earlier one.
+	err := a.carrier.err
+	status := rejected(err).Status
+	unread := status == sip.StatusCallTransactionDoesNotExists || status == sip.StatusRequestPending || forgotten(err)
+	return a.carrier.alertSaid == emergency.True || isVerdict(err) && !unread
 }
 
 func (a *ownAlert) succeed() {
-	goal, newer := a.goal, a.given
+	goal, again, newer := a.goal, a.again, a.given
 	a.attempts.err = nil
-	if a.carrier != nil {
-		a.carrier = nil
-		a.strays.networkAnswered()
+	if goal == cancelling && !a.requestAnswered() {
+		a.strays.add(raising) // The word that ended it may be late, and of an earlier alert.
 	}
 	a.halt()
 	a.repeatIfCrossed(goal)
@@ -242,7 +240,7 @@ func (a *ownAlert) succeed() {
 	if a.finish(nil); receiptCameFirst {
 		a.acknowledge()
 	}
-	if goal == raising && !newer.IsZero() {
+	if goal == raising && (again || !newer.IsZero()) {
 		a.raise(newer, nil)
 	}
 }
@@ -282,7 +280,7 @@ func (a *ownAlert) acknowledge() {
 // departs notes that the goal is about to go on the wire, and returns the
 // location report that an alert is to carry (6.2.9.1).
 func (a *ownAlert) departs(position location.Position) *location.Report {
-	a.attempts.departed = time.Now()
+	a.attempts.departed, a.again = time.Now(), false
 	if a.goal != raising {
 		return nil
 	}

@@ -97,8 +97,10 @@ func (c *Client) receiveNotification(n *sipmsg.Notice) error {
 	g := c.groups[n.Group.Canonical()]
 	if raises := n.Indications.Emergency == emergency.True || n.Indications.ImminentPeril == emergency.True; raises && n.Group != "" {
 		var err error
-		if g, err = c.groupNamedByNetwork(n.Group); err != nil {
+		if g, err = c.groupNamedByNetwork(n.Group); err != nil && n.Indications.Alert != emergency.True {
 			return err
+		} else if err != nil {
+			c.problem(err) // The alert needs no machines, and is shown all the same.
 		}
 	}
 	c.announce(n)
@@ -155,16 +157,29 @@ func (c *Client) receiveReceipt(n *sipmsg.Notice) {
 	if n.Group == "" {
 		g = c.onlyGroupOwedAReceipt()
 	}
-	if g == nil {
-		return
+	if g != nil {
+		g.receiveReceipt(n)
 	}
+	// The cancel may have been given up for lost, or sent before a restart.
+	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" && c.board.get(n.Group, n.OriginatedBy) != nil {
+		c.alertCancelled(n.Group, n.OriginatedBy, c.config.User)
+	}
+}
+
+func (g *group) receiveReceipt(n *sipmsg.Notice) {
 	said := n.Indications
-	if r := g.cancelOfOtherAnsweredBy(n); r != nil {
+	switch r := g.cancelOfOtherAnsweredBy(n); {
+	case r != nil:
 		r.heard(said)
 		r.settleOther()
 		said.Alert = emergency.Absent
-	} else if n.AlertReceipt && said.Alert != emergency.False {
+	case n.OriginatedBy != "" && !g.client.isUser(n.OriginatedBy):
+		said.Alert = emergency.Absent
+	case !n.AlertReceipt:
+	case said.Alert != emergency.False:
 		g.alert.acknowledge()
+	case g.alert.goal == raising || g.alert.mea() == emergency.MEAInitiated:
+		g.alert.strayCancelArrived()
 	}
 	if n.EmergencyReceipt && said.Emergency == emergency.Absent && g.machines.State().MEG == emergency.MEGCancelPending {
 		said.Emergency = emergency.False

@@ -27,6 +27,8 @@ type strays struct {
 type stray struct {
 	adrift bool
 	until  time.Time
+	// A call goes on retransmitting its request, whatever becomes of the alert in it.
+	resentUntil time.Time
 }
 
 func (s *strays) of(goal alertGoal) *stray {
@@ -48,12 +50,23 @@ func (s *strays) add(goal alertGoal) { s.of(goal).adrift = true }
 func (s *strays) networkAnswered() {
 	for _, kind := range [...]*stray{&s.alert, &s.cancel} {
 		if kind.adrift {
-			*kind = stray{until: time.Now().Add(strayLife)}
+			kind.adrift, kind.until = false, time.Now().Add(strayLife)
 		}
 	}
 }
 
-func (s *stray) mayArriveAfter(t time.Time) bool { return s.adrift || s.until.After(t) }
+func (s *stray) mayArriveAfter(t time.Time) bool {
+	return s.adrift || s.until.After(t) || s.resentUntil.Add(strayLife).After(t)
+}
+
+// nextRepeat is when the strays that are out now have gone or, after that, when those
+// yet to leave will have.
+func (s *stray) nextRepeat() time.Time {
+	if s.until.IsZero() {
+		return s.resentUntil.Add(strayLife)
+	}
+	return s.until
+}
 
 // repeatIfCrossed arranges to repeat a goal just reached, if a stray could undo it.
 func (a *ownAlert) repeatIfCrossed(goal alertGoal) {
@@ -64,8 +77,8 @@ func (a *ownAlert) repeatIfCrossed(goal alertGoal) {
 		return
 	}
 	a.strays.repeat = goal
-	a.strays.timer = c.after(time.Until(contrary.until), func() {
-		a.strays.repeat, *contrary = settled, stray{}
+	a.strays.timer = c.after(time.Until(contrary.nextRepeat()), func() {
+		a.strays.repeat, contrary.until = settled, time.Time{}
 		switch {
 		case goal == cancelling:
 			a.repeatCancel()
@@ -75,6 +88,16 @@ func (a *ownAlert) repeatIfCrossed(goal alertGoal) {
 			a.group.store()
 		}
 	})
+}
+
+// strayCancelArrived takes the receipt of a cancel that the user no longer wants.
+// It may have come after the alert, which the network then no longer holds.
+func (a *ownAlert) strayCancelArrived() {
+	a.strays.add(cancelling)
+	if a.goal == settled {
+		a.strays.timer.Stop()
+		a.repeatIfCrossed(raising)
+	}
 }
 
 func (a *ownAlert) repeatCancel() {

@@ -1,0 +1,137 @@
+package mcptt_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/mcptttest"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// What becomes of an alert when requests, receipts and notices cross.
+
+const t4 = 5 * time.Second // RFC 3261
+
+func TestANewAlertOverridesItsCancelAndIsRepeated(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		cancel := p.pressCancel(nil)
+		p.Expect("MESSAGE ") // and no answer
+		p.alertIsUp()
+		require.ErrorIs(p, cancel(), mcptt.ErrCancelled)
+		assert.Equal(p, t4, took(p.takeAlert))
+		p.state("set MEA=3")
+		p.staysQuiet()
+	})
+}
+
+func TestACancelThatAnAlertMayOvertakeIsRepeatedQuietly(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.pressAlert()
+		late := p.Expect("MESSAGE ")
+		cancel := p.pressCancel(nil)
+		p.takeCancel()
+		require.NoError(p, cancel())
+		p.events()
+		p.Reply(late, 200, "")
+		assert.Equal(p, t4, took(p.takeCancel))
+		assert.Empty(p, p.events())
+		p.state("clear")
+		p.staysQuiet()
+	})
+}
+
+func TestANewAlertStopsTheRepeatOfACancel(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.pressAlert()
+		p.Expect("MESSAGE ")
+		p.pressCancel(nil)
+		p.takeCancel()
+		p.alertIsUp()
+		p.staysQuiet()
+		p.state("set MEA=3")
+	})
+}
+
+func TestTheReceiptOfAnUnwantedCancelRepeatsTheAlert(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		p.receipt("alert-ind=false", "alert-ind-rcvd=true")
+		p.state("set MEA=3")
+		p.takeAlert()
+		p.staysQuiet()
+	})
+}
+
+func TestACancelThatOnlyAReceiptHasAnsweredIsRepeated(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		p.pressCancel(nil)
+		p.Expect("MESSAGE ") // It is lost, and the receipt is for an earlier one.
+		p.receipt("alert-ind=false", "alert-ind-rcvd=true")
+		p.takeCancel()
+		p.state("clear")
+		p.staysQuiet()
+	})
+}
+
+func TestAnothersCancelDoesNotEndAPendingAlert(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		result := p.pressAlert()
+		p.Expect("MESSAGE ") // It is lost, and the cancel is of an earlier alert.
+		p.Send(notificationHead + notification("alert-ind=false", "originated-by="+string(unit7)))
+		p.takeAlert()
+		p.Expect("SIP/2.0 200")
+		require.NoError(p, result())
+		p.state("set MEA=3")
+	})
+}
+
+func TestALateReceiptTakesAnothersAlertOffTheBoardAndSparesOurs(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.notify("alert-ind=true")
+		p.alertIsUp()
+		theirs := p.pressCancel(ofUnit8)
+		p.Expect("MESSAGE ")
+		require.ErrorIs(p, theirs(), mcptt.ErrTimeout)
+		p.pressCancel(nil)
+		p.Take("MESSAGE ")
+		p.events()
+
+		p.receipt("alert-ind=false", "alert-ind-rcvd=true", "originated-by="+string(unit8))
+		assert.Equal(p, []mcptt.Event{mcptt.AlertCancelled{Group: fire1, User: unit8, By: unit7}}, p.events())
+		p.state("set MEA=4")
+	})
+}
+
+func TestAnAlertCancelThatItsCallCouldNotDeliverGoesByMessage(t *testing.T) {
+	for _, answer := range []mcptttest.Answer{{Status: 481}, {Status: 404, Warning: sipmsg.WarningUnknownUser}, {Status: 503}} {
+		inLab(t, mcptttest.Options{}, func(l *lab) {
+			d := l.join(unit7)
+			call, err := d.Call(l.ctx, fire1, asEmergencyWithAlert)
+			require.NoError(l, err)
+			l.server.Script("INVITE", answer)
+			require.Error(l, call.CancelEmergency(l.ctx, &mcptt.CancelOptions{Alert: true}))
+			l.settle()
+			assert.Empty(l, l.server.Alerts(), answer.Status)
+			assert.Empty(l, d.Alerts(), answer.Status)
+		})
+	}
+}
+
+func TestACancelOutlastsTheRetransmissionsOfTheCallWithItsAlert(t *testing.T) {
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		d := l.join(unit7, func(c *mcptt.Config) { c.Server = l.server.UDPURL })
+		l.server.Script("INVITE", mcptttest.Answer{Delay: 31500 * time.Millisecond}) // when Timer A last fires
+		l.background(func() error { _, err := d.Call(l.ctx, fire1, asEmergencyWithAlert); return err })
+		require.NoError(l, d.CancelAlert(l.ctx, fire1, nil))
+		require.NoError(l, l.server.Wait(l.ctx, func() bool { return len(l.server.Alerts()) == 1 }))
+		l.pass(2 * t4)
+		assert.Empty(l, l.server.Alerts())
+		assert.Empty(l, d.Alerts())
+	})
+}
