@@ -19,6 +19,8 @@ import (
 const (
 	infoPackage           = "g.3gpp.mcptt-info"
 	defaultSessionExpires = 30 * time.Minute
+	// inviteLife is Timer B of RFC 3261, and T4 for the last retransmission.
+	inviteLife = 37 * time.Second
 )
 
 // call is a group's session.
@@ -143,7 +145,7 @@ func (s *Server) hangUp(l *line, done func(error)) {
 func (s *Server) abandon(l *line) {
 	s.lines, l.user.lines = without(s.lines, l), without(l.user.lines, l)
 	for len(l.errands) > 0 {
-		s.finish(l, l.errands[0], false)
+		s.finish(l, l.errands[0], nil)
 	}
 	for len(l.calls) > 0 {
 		s.leave(l, l.calls[0])
@@ -169,13 +171,17 @@ func (l *line) priority(g *group) emergency.Priority {
 func (s *Server) carry(l *line, n notice) func(*sip.Response, error) {
 	e := &errand{notice: n, overtook: l.user.Notifications.Overtaken()}
 	l.errands = append(l.errands, e)
-	return func(res *sip.Response, err error) { s.finish(l, e, err == nil && res.IsSuccess()) }
+	return func(res *sip.Response, _ error) { s.finish(l, e, res) }
 }
 
-func (s *Server) finish(l *line, e *errand, delivered bool) {
-	if slices.Contains(l.errands, e) {
-		l.errands = without(l.errands, e)
-		s.settle(l.user, e, delivered)
+// finish takes the response to an errand's INVITE. With none, the INVITE may yet arrive.
+func (s *Server) finish(l *line, e *errand, res *sip.Response) {
+	if !slices.Contains(l.errands, e) {
+		return
+	}
+	l.errands = without(l.errands, e)
+	if s.settle(l.user, e, res != nil && res.IsSuccess()); res == nil {
+		s.agent.AfterFunc(inviteLife, func() { s.correct(l.user, e) })
 	}
 }
 

@@ -152,6 +152,13 @@ type errand struct {
 // settle follows an errand with a MESSAGE if it failed or may have arrived out of order, so that the last thing
 // that the user hears is true.
 func (s *Server) settle(u *user, e *errand, delivered bool) {
+	if !s.correct(u, e) && (!delivered || e.overtook()) {
+		s.tell(u, e.notice)
+	}
+}
+
+// correct reports whether an errand's news is stale, and if so tells the user what holds now.
+func (s *Server) correct(u *user, e *errand) bool {
 	g, said, now := e.group, e.info.Indications, indications{}
 	if said.Emergency != absent {
 		now.Emergency = emergency.Indicate(g.priority == emergency.Emergency)
@@ -161,15 +168,13 @@ func (s *Server) settle(u *user, e *errand, delivered bool) {
 	}
 	stale := now.Emergency != said.Emergency || now.ImminentPeril != said.ImminentPeril ||
 		said.Alert != absent && g.alertOf(e.originator()) != e.alert
-	switch {
-	case stale:
+	if stale {
 		s.tell(u, notice{group: g, info: xmlbody.Info{CallingUser: g.raisedBy, Indications: now}})
 		if said.Alert != absent && !e.originator().Equal(u.ID) {
 			s.tell(u, g.alertNotice(e.originator()))
 		}
-	case !delivered || e.overtook():
-		s.tell(u, e.notice)
 	}
+	return stale
 }
 
 func (s *Server) post(u *user, body sipserver.Body) {

@@ -84,7 +84,7 @@ func (a *Account) Heard(flow *sipua.Flow, req *sip.Request) {
 		a.contact = ""
 	}
 	for _, m := range a.mailboxes() {
-		if replaced != nil && (m.flow == replaced || m.retry != nil) {
+		if replaced != nil && (m.retry != nil || m.flow != nil && m.flow != flow && m.flow.Transport() == flow.Transport()) {
 			m.recall()
 		}
 		m.send()

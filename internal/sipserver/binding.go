@@ -1,41 +1,46 @@
 package sipserver
 
-import "github.com/mcptt-go/sdk/internal/sipua"
+import (
+	"slices"
 
-// Binding is the way back to a user: the flow that it was last heard on. A UDP client sends its large requests
-// by TCP (RFC 3261 18.1.1), so the last flow over another transport is kept as a spare. The agent's lock guards it.
+	"github.com/mcptt-go/sdk/internal/sipua"
+)
+
+// maxFlows is how many ways to a user are remembered.
+const maxFlows = 4
+
+// Binding is the way back to a user: the flow that it was last heard on. Earlier flows are kept as spares, since a
+// UDP client sends its large requests by TCP (RFC 3261 18.1.1), and since the last request to arrive may be a late
+// one from an address that the user has left. The agent's lock guards it.
 type Binding struct {
-	last, spare *sipua.Flow
+	flows []*sipua.Flow // in the order in which to try them
 }
 
 // Heard notes a request from the user, and returns the flow that this one replaces, if any.
 func (b *Binding) Heard(flow *sipua.Flow) (replaced *sipua.Flow) {
-	if b.last != nil && b.last.Transport() != flow.Transport() {
-		b.last, b.spare = b.spare, b.last
+	i := slices.IndexFunc(b.flows, func(f *sipua.Flow) bool { return f.Transport() == flow.Transport() })
+	if i >= 0 && b.flows[i] != flow {
+		replaced = b.flows[i]
 	}
-	if b.last != nil && b.last != flow {
-		replaced = b.last
-	}
-	b.last = flow
+	spares := slices.DeleteFunc(b.flows, func(f *sipua.Flow) bool { return f == flow || f.Closed() })
+	b.flows = slices.Insert(spares[:min(len(spares), maxFlows-1)], 0, flow)
 	return replaced
 }
 
-// Failed notes that a request on flow got no answer, so that the next try takes the other way.
+// Failed notes that a request on flow got no answer, so that the next try takes another way.
 func (b *Binding) Failed(flow *sipua.Flow) {
-	if flow == b.last && b.spare != nil {
-		b.last, b.spare = b.spare, b.last
+	if i := slices.Index(b.flows, flow); i >= 0 {
+		b.flows = append(slices.Delete(b.flows, i, i+1), flow)
 	}
 }
 
 // Ordered reports whether all that is sent to the user takes one connection, and so arrives in order.
-func (b *Binding) Ordered() bool {
-	return b.last != nil && b.last.Transport() != sipua.UDP && b.spare == nil
-}
+func (b *Binding) Ordered() bool { return len(b.flows) == 1 && b.flows[0].Transport() != sipua.UDP }
 
 // Flow returns an open flow to the user, or nil.
 func (b *Binding) Flow() *sipua.Flow {
-	for _, flow := range []*sipua.Flow{b.last, b.spare} {
-		if flow != nil && !flow.Closed() {
+	for _, flow := range b.flows {
+		if !flow.Closed() {
 			return flow
 		}
 	}
