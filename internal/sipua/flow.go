@@ -158,8 +158,14 @@ func (f *Flow) sendRequest(e envelope) error {
 	if err := f.checkSize(wire); err != nil {
 		return err
 	}
-	if err := f.socket.enqueue(wire, f.peer, maxQueuedRequests); err != nil {
-		return fmt.Errorf("%w: %w", ErrDown, err)
+	rest := wire
+	if f.requests == 0 { // among many, it is faster to share a write
+		rest = f.socket.writeIfIdle(wire)
+	}
+	if len(rest) > 0 {
+		if err := f.socket.enqueue(rest, f.peer, maxQueuedRequests); err != nil {
+			return fmt.Errorf("%w: %w", ErrDown, err)
+		}
 	}
 	f.trace(true, wire)
 	return nil

@@ -37,12 +37,13 @@ type datagram struct {
 
 // socket is the writing half of a connection: a queue, and a goroutine that empties it a batch at a time.
 type socket struct {
-	conn    io.Closer
-	write   func(batch) error
-	packets bool
-	wake    chan struct{}
-	number  uint64 // in the order of opening
-	failed  func(error)
+	conn     io.Closer
+	write    func(batch) error
+	shortcut func([]byte) int // nil if the connection has none
+	packets  bool
+	wake     chan struct{}
+	number   uint64 // in the order of opening
+	failed   func(error)
 
 	mu      sync.Mutex
 	queue   batch
@@ -51,7 +52,7 @@ type socket struct {
 }
 
 func newStreamSocket(conn net.Conn) *socket {
-	return &socket{conn: conn, wake: make(chan struct{}, 1), write: func(b batch) error {
+	return &socket{conn: conn, shortcut: shortcutOf(conn), wake: make(chan struct{}, 1), write: func(b batch) error {
 		for data := b.data; len(data) > 0; {
 			_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout)) // an injected connection may have no deadlines
 			n, err := conn.Write(data[:min(len(data), writeChunk)])
@@ -102,6 +103,17 @@ func (a *Agent) open(s *socket, read func() error, failed func(error)) {
 		})
 		s.release()
 	})
+}
+
+// writeIfIdle writes what can go at once, and returns the rest. That spares a lone request the wait for the
+// writing goroutine to wake.
+func (s *socket) writeIfIdle(data []byte) (rest []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.shortcut == nil || s.writing+len(s.queue.data) > 0 {
+		return data
+	}
+	return data[s.shortcut(data):]
 }
 
 // enqueue copies data to the queue, unless that would take the backlog past limit.

@@ -1,0 +1,7 @@
+//go:build !unix
+
+package sipua
+
+import "net"
+
+func shortcutOf(net.Conn) func([]byte) int { return nil }

@@ -1,0 +1,28 @@
+//go:build unix
+
+package sipua
+
+import (
+	"net"
+	"syscall"
+)
+
+// shortcutOf returns a write that never waits: it returns how much the kernel took. An error is left for the
+// next write to meet. It returns nil for anything but plain TCP, since a wrapper has its own Write.
+func shortcutOf(conn net.Conn) func([]byte) int {
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return nil
+	}
+	raw, err := tcp.SyscallConn()
+	if err != nil {
+		return nil
+	}
+	return func(data []byte) (taken int) {
+		_ = raw.Write(func(fd uintptr) (done bool) {
+			taken, _ = syscall.Write(int(fd), data)
+			return true
+		})
+		return max(taken, 0)
+	}
+}
