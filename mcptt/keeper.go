@@ -129,7 +129,7 @@ func (k *keeper) writeFailed(batch map[string]*entry, err error) {
 // nobody takes them to be safe.
 func (k *keeper) fail(cause error) {
 	if !k.failing {
-		k.failing, k.trouble = true, fmt.Errorf("the store: %w", cause)
+		k.failing, k.trouble = true, fmt.Errorf("%w: %w", ErrStoreFailed, cause)
 		k.client.problem(k.trouble)
 	}
 	k.releaseAll()

@@ -99,7 +99,7 @@ func (c *Client) load() (saved savedState) {
 		}
 		switch e, unreadable := decodeEntry(record.Value); {
 		case errors.Is(unreadable, errNewerFormat):
-			k.readOnly, k.trouble = true, fmt.Errorf("the store: %w", unreadable)
+			k.readOnly, k.trouble = true, fmt.Errorf("%w: %w", ErrStoreFailed, unreadable)
 			return savedState{}
 		case unreadable != nil:
 			saved.damaged = append(saved.damaged, record)
@@ -110,8 +110,8 @@ func (c *Client) load() (saved savedState) {
 			saved.add(e)
 		}
 	}
-	if err != nil {
-		k.readOnly, k.trouble = !errors.Is(err, ErrStoreDamaged), fmt.Errorf("the store: %w", err)
+	if k.trouble = err; err != nil && !errors.Is(err, ErrStoreDamaged) {
+		k.readOnly, k.trouble = true, fmt.Errorf("%w: %w", ErrStoreFailed, err)
 	}
 	for _, stored := range saved.groups {
 		// With the client's own record lost, an alert speaks for the emergency state.

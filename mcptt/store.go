@@ -29,9 +29,15 @@ type Record struct {
 	Value []byte
 }
 
-// ErrStoreDamaged reports stored state that could not be read. It has been set
-// aside, and the store works again.
-var ErrStoreDamaged = errors.New("damaged state was set aside")
+// Trouble with a [Store] comes as a [Problem] that matches one of these.
+var (
+	// ErrStoreFailed says that what happens now may not survive a restart. A write
+	// is tried again every five seconds; after a failed Load there are none.
+	ErrStoreFailed = errors.New("the store has failed")
+	// ErrStoreDamaged reports stored state that could not be read. It has been set
+	// aside, and the store works again.
+	ErrStoreDamaged = errors.New("damaged state was set aside")
+)
 
 // MemoryStore is a [Store] that outlives a client but not the process. The zero
 // value is empty and ready.

@@ -196,6 +196,7 @@ func TestAFailingSaveIsReportedAndStopsNoAlert(t *testing.T) {
 		events := d.drain()
 		require.Len(l, only[mcptt.Problem](events), 1)
 		require.IsType(l, mcptt.Problem{}, events[0], "the warning comes before what it concerns")
+		require.ErrorIs(l, events[0].(mcptt.Problem).Err, mcptt.ErrStoreFailed)
 		require.ErrorContains(l, events[0].(mcptt.Problem).Err, strings.Replace(name, "hangs", "over 1s", 1))
 
 		d.host.SetDown(true)
