@@ -1,0 +1,285 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { after, before, test } from "node:test";
+import { launch, openPage, otherGroup, rig, scratchDir, screenshot, startConsole } from "./rig.js";
+
+let browser;
+before(async () => { browser = await launch(); });
+after(() => browser.close());
+
+const engine = { user: "sip:engine-7@fire.example", organisation: "Station 7", at: [53.4075, -2.9919] };
+const ladder = { user: "sip:ladder-4@fire.example", organisation: "Station 4", at: [53.41, -2.98] };
+const medic = { user: "sip:medic-12@fire.example" };
+
+const row = (page, unit) => page.locator("#rows tr", { hasText: unit.user });
+const focused = (page, unit) => page.locator("#rows tr:focus-within", { hasText: unit.user });
+const button = (within, name) => within.getByRole("button", { name, exact: true });
+const sees = (within, text) => within.getByText(text).filter({ visible: true }).first().waitFor();
+const logged = (page, text) => page.locator("#timeline li", { hasText: text }).first().waitFor({ state: "attached" });
+// A page on a busy machine may call itself stale for a moment, so a title is waited for too.
+const titled = (page, title) => page.waitForFunction((wanted) => document.title === wanted, title);
+const gone = (locator) => locator.waitFor({ state: "hidden" });
+
+test("an alert appears, is cancelled from the page, and the handset's MEA returns to 1", async (t) => {
+  const { page, network, requests, dispatcher } = await rig(t, browser);
+  await sees(page, "No active alerts");
+  await sees(page, "No alert has a position");
+  await screenshot(page, "empty");
+
+  await network("alert", engine);
+  await network("await-state", { ...engine, MEA: 3 });
+  for (const text of ["New alert", "Station 7", "fireground-1", /53\.407\d\dN 2\.991\d\dW/]) await sees(row(page, engine), text);
+  await titled(page, "1 NEW ALERT · Dispatcher");
+  await sees(page.locator("#scale"), "200 m");
+
+  await button(row(page, engine), "Cancel…").click();
+  await button(page, "Keep alert").click();
+  assert.ok(!requests.some((request) => request.method() === "POST"), "nothing is sent before the confirmation");
+  await button(row(page, engine), "Cancel…").click();
+  await button(page, "Cancel alert").click();
+  await network("await-state", { ...engine, MEA: 1 });
+  await gone(row(page, engine));
+  await sees(page.locator("#timeline"), "Alert of engine-7 on fireground-1 cancelled by control");
+  await titled(page, "Dispatcher");
+
+  const { origin, hash } = new URL(dispatcher.address);
+  assert.equal(page.url(), `${origin}/`);
+  for (const request of requests) {
+    assert.equal(new URL(request.url()).origin, origin);
+    assert.ok(!request.url().split("#")[0].includes(hash.slice("#token=".length)) && !request.headers().referer);
+  }
+});
+
+test("markup from the network is shown as text", async (t) => {
+  const { page, network } = await rig(t, browser);
+  const organisation = `<img src=x onerror="document.title='run'"><b>A &amp; B</b>`;
+  await network("alert", { ...engine, organisation: `${organisation}\u202eX` });
+  await sees(row(page, engine), "A &amp; B");
+  assert.equal(await row(page, engine).locator(".organisation").textContent(), `${organisation}\ufffdX`);
+  await button(row(page, engine), "Cancel…").click();
+  await sees(page.getByRole("alertdialog"), organisation);
+  assert.equal(await page.locator("img, b").count(), 0);
+});
+
+test("the server's refusal is shown, and the alert stays", async (t) => {
+  const { page, network } = await rig(t, browser);
+  await network("forbid-cancels");
+  await network("alert", engine);
+  await button(row(page, engine), "Cancel…").click();
+  await button(page, "Cancel alert").click();
+  await sees(page.getByRole("alertdialog"), /Refused by the server.*403 "Forbidden"/);
+  await screenshot(page, "refusal");
+  await button(page.getByRole("alertdialog"), "Close").click();
+  await sees(row(page, engine), "Active");
+  await sees(page.locator("#timeline"), /Cancel for engine-7 on fireground-1 failed.*403/);
+  await network("await-state", { ...engine, MEA: 3 });
+});
+
+test("a second press while the confirmation is open is not cancelled", async (t) => {
+  const { page, network } = await rig(t, browser);
+  await network("alert", engine);
+  await button(row(page, engine), "Cancel…").click();
+  await network("alert", engine);
+  await sees(row(page, engine), "Repeated");
+  await button(page, "Cancel alert").click();
+  await sees(page.getByRole("alertdialog"), /Not cancelled.*raised again/);
+  assert.equal(await button(page, "Try again").count(), 0);
+  await network("await-state", { ...engine, MEA: 3 });
+});
+
+test("the keyboard alone acknowledges and cancels, and keeps its place", async (t) => {
+  const { page, network } = await rig(t, browser);
+  await network("alert", engine);
+  await network("alert", ladder);
+  await row(page, ladder).waitFor();
+  for (let tabs = 0; await focused(page, ladder).count() === 0; tabs++) {
+    assert.ok(tabs < 10, "Tab reaches the board");
+    await page.keyboard.press("Tab");
+  }
+  await page.keyboard.press("ArrowDown");
+  await network("alert", medic);
+  await sees(row(page, medic), "No position");
+  assert.equal(await focused(page, engine).count(), 1);
+
+  await page.keyboard.press("a");
+  await sees(focused(page, engine), "Active");
+  await page.keyboard.press("c");
+  await page.keyboard.press("Enter"); // The safe answer has the focus.
+  await focused(page, engine).waitFor();
+  for (const key of ["c", "Tab", "Enter"]) await page.keyboard.press(key);
+  await network("await-state", { ...engine, MEA: 1 });
+  await focused(page, ladder).waitFor();
+
+  await page.keyboard.press("n");
+  await focused(page, medic).waitFor();
+  await page.keyboard.press("Shift+A");
+  await sees(page, "Nothing to acknowledge");
+});
+
+test("a group's imminent peril and emergency are shown and cancelled", async (t) => {
+  const { page, network } = await rig(t, browser);
+  const item = page.locator("#groups li", { hasText: "fireground-1" });
+  await network("peril-call", engine);
+  await sees(item, /engine-7, .* in a call/);
+  await sees(item, "Imminent peril");
+  await page.keyboard.press("g");
+  for (const key of ["Tab", "Enter", "Tab", "Enter"]) await page.keyboard.press(key);
+  await network("await-state", { ...engine, MIG: 1 });
+  await sees(item, "No emergency");
+
+  await network("emergency-call", ladder);
+  await sees(item, /ladder-4, .*s ago/);
+  await titled(page, "1 GROUP EMERGENCY · Dispatcher");
+  await button(item, "Cancel emergency…").click();
+  await button(page, "Cancel emergency").click();
+  await network("await-state", { ...ladder, MEG: 1 });
+  await sees(item, "No emergency");
+});
+
+test("an alert that ends unseen waits to be acknowledged, with sound if asked", async (t) => {
+  const { page, network } = await rig(t, browser);
+  await page.evaluate(() => {
+    const { start } = OscillatorNode.prototype;
+    OscillatorNode.prototype.start = function (...args) {
+      (window.tones ??= []).push(this.frequency.value);
+      start.apply(this, args);
+    };
+  });
+  await button(page, "Sound off").click();
+  await button(page, "Sound on").waitFor();
+  await network("alert", engine);
+  await network("cancel-alert", engine);
+  await sees(row(page, engine), "Ended unseen");
+  await page.waitForFunction(() => window.tones?.includes(960));
+  await button(row(page, engine), "Acknowledge").click();
+  await gone(row(page, engine));
+});
+
+test("the board and the timeline survive a reload and a restart", async (t) => {
+  const { page, network, dispatcher, restart } = await rig(t, browser, ["-state-dir", scratchDir(t)]);
+  await network("alert", engine);
+  await button(row(page, engine), "Acknowledge").click();
+  await sees(row(page, engine), "Active");
+  await page.reload();
+  await sees(row(page, engine), "Active");
+
+  await dispatcher.stop();
+  await sees(page, "Stale: no contact with the console");
+  assert.equal((await restart()).address, dispatcher.address);
+  await gone(page.locator("#warnings .warning"));
+  await logged(page, "Acknowledged engine-7");
+  await sees(row(page, engine), "Repeated"); // The server tells a new affiliate of the alerts that stand.
+  await button(row(page, engine), "Cancel…").click();
+  await button(page, "Cancel alert").click();
+  await network("await-state", { ...engine, MEA: 1 });
+});
+
+test("without the token the page shows nothing, and says what to do", async (t) => {
+  const { page, network, dispatcher, restart } = await rig(t, browser);
+  await network("alert", engine);
+  const { page: stranger } = await openPage(t, browser, new URL(dispatcher.address).origin);
+  await sees(stranger, "Token needed");
+  assert.equal(await stranger.locator("#rows tr").count(), 0);
+
+  await dispatcher.stop();
+  const { address } = await restart();
+  await sees(page, /token refused.*Open the whole address/);
+  await page.goto(address);
+  await gone(page.locator("#warnings .warning"));
+});
+
+test("a console that hangs and a network that is down are both called stale", async (t) => {
+  const { page, network, dispatcher } = await rig(t, browser);
+  await network("alert", engine);
+  await button(page, "Acknowledge all").click();
+  await sees(row(page, engine), "Active");
+
+  dispatcher.child.kill("SIGSTOP"); // The connection stays open, so only the heartbeat can tell.
+  await sees(page, "Stale: no contact with the console");
+  await sees(page, "Link unknown");
+  dispatcher.child.kill("SIGCONT");
+  await gone(page.locator("#warnings .warning"));
+
+  await network("close");
+  await sees(page, "Stale: network link down");
+  await sees(row(page, engine), "may have ended during an outage");
+  await titled(page, "STALE: NETWORK LINK DOWN · Dispatcher");
+  await sees(page, "Still active: 1 alert");
+  await screenshot(page, "stale");
+  await button(row(page, engine), "Cancel…").click();
+  await button(page, "Cancel alert").click();
+  await sees(page.getByRole("alertdialog"), "Cancel not confirmed");
+});
+
+test("1,000 alerts can be searched, cancelled and acknowledged", async (t) => {
+  const { page, network } = await rig(t, browser);
+  await network("alert", engine);
+  await network("flood", { count: 999 });
+  await sees(page, "1,000 new alerts");
+  assert.deepEqual(await page.locator("#rows .name").allTextContents(),
+    [...Array.from({ length: 999 }, (_, i) => `unit-${String(998 - i).padStart(4, "0")}`), "engine-7"], "newest first");
+  await page.keyboard.press("n");
+  await screenshot(page, "thousand");
+  await page.keyboard.press("End");
+  await focused(page, engine).waitFor();
+  await page.keyboard.press("/");
+  await page.keyboard.type("ENGINE-7");
+  await sees(page, "999 hidden by the filter");
+  for (const key of ["Enter", "c", "Tab", "Enter"]) await page.keyboard.press(key);
+  await network("await-state", { ...engine, MEA: 1 });
+  await button(page, "Acknowledge all").click();
+  await sees(page, "Nothing to acknowledge");
+  await sees(page.locator("#alert-count"), "999 active");
+});
+
+test("tiles are fetched from the operator's server, on both sides of the antimeridian", async (t) => {
+  const asked = [];
+  const tiles = createServer((request, response) => {
+    asked.push(request.url);
+    response.writeHead(200, { "Content-Type": "image/svg+xml" });
+    response.end(`<svg xmlns="http://www.w3.org/2000/svg" width="256" height="256"><path d="M0 0h256v256H0z" fill="#cdb" stroke="#000"/><text x="9" y="99">${request.url}</text></svg>`);
+  });
+  await once(tiles.listen(0, "127.0.0.1"), "listening");
+  t.after(() => tiles.close().closeAllConnections());
+  const { page, network } = await rig(t, browser, ["-tiles", `http://127.0.0.1:${tiles.address().port}/{z}/{x}/{y}`, "-tiles-credit", "Survey Office"]);
+  await network("alert", { ...engine, at: [-16.8, 179.99] });
+  await network("alert", { ...ladder, at: [-16.8, -179.99] });
+  await sees(page.locator("#scale"), "500 m");
+  await sees(page, "Survey Office");
+  const columns = () => asked.map((url) => url.split("/").slice(1).map(Number)).map(([z, x]) => (x === 2 ** z - 1 ? "last" : x));
+  while (!columns().includes(0) || !columns().includes("last")) await once(tiles, "request", { signal: AbortSignal.timeout(60000) });
+  await screenshot(page, "tiles");
+});
+
+test("nothing is cut off or covered, from a wall display to a telephone", async (t) => {
+  const { page, network } = await rig(t, browser);
+  await network("alert", { ...ladder, user: `sip:${"long-name-".repeat(12)}@fire.example`, organisation: "Unbroken".repeat(12), at: [-53.41, -172.98] });
+  await network("alert", engine);
+  await network("peril-call", { ...medic, group: otherGroup });
+  await network("emergency-call", ladder);
+  await sees(page, "2 new alerts, 1 group emergency, 1 imminent peril");
+  for (const width of [1920, 1440, 1280, 1024, 970, 860, 700, 630, 500, 390, 320]) {
+    await page.setViewportSize({ width, height: 900 });
+    await screenshot(page, `width-${width}`);
+    const overflowing = await page.evaluate(() => [...document.querySelectorAll("html, .scroll, header, .alarm, tbody tr, td, #groups li, button")]
+      .filter((node) => node.scrollWidth > node.clientWidth).map((node) => `${node.localName}#${node.id}.${node.className}`));
+    assert.deepEqual(overflowing, [], `at ${width} px`);
+  }
+  await button(row(page, engine), "Cancel…").click();
+  await button(page, "Cancel alert").click();
+  await network("await-state", { ...engine, MEA: 1 });
+});
+
+// The units soon act at random, so only the timeline is sure to keep the opening.
+test("the demo needs nothing else", async (t) => {
+  const dispatcher = await startConsole(t, ["-demo", "-listen", "127.0.0.1:0"]);
+  const { page } = await openPage(t, browser, dispatcher.address);
+  await sees(page, "Demo: simulated units");
+  for (const text of ["Alert from ladder-4", "Imminent peril on water-rescue from boat-2", "Emergency on fireground-1 from engine-7"]) await logged(page, text);
+  for (const user of ["tanker-31", "medic-12"]) await row(page, { user }).press("a");
+  await row(page, engine).locator(".name").click();
+  await logged(page, "Acknowledged medic-12");
+  await screenshot(page, "demo");
+  await dispatcher.stop();
+});

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/mcptt"
+)
+
+// millis is a time as the page reads it: milliseconds since 1970, or zero for none.
+type millis = int64
+
+// cardID names a user's alert on a group.
+type cardID string
+
+func cardIDOf(group, user mcptt.URI) cardID {
+	sum := sha256.Sum256([]byte(group.Canonical() + "\n" + user.Canonical()))
+	return cardID(hex.EncodeToString(sum[:12]))
+}
+
+// card is an alert as the board shows it. One that ends before anybody has
+// acknowledged it stays until somebody does.
+type card struct {
+	ID           cardID    `json:"id"`
+	Group        mcptt.URI `json:"group"`
+	User         mcptt.URI `json:"user"`
+	Alias        mcptt.URI `json:"alias,omitempty"`
+	Organisation string    `json:"organisation,omitempty"`
+	Fix          fix       `json:"fix,omitzero"`
+	Raised       millis    `json:"raised"`
+	Updated      millis    `json:"updated"`
+	// Serial is that of its latest entry in the timeline. It orders alerts of the same millisecond.
+	Serial int64 `json:"serial"`
+
+	Unseen bool `json:"unseen,omitempty"`
+	// Doubtful means not heard of since an outage, in which its cancel may have been missed.
+	Doubtful bool      `json:"doubtful,omitempty"`
+	Ended    millis    `json:"ended,omitempty"`
+	EndedBy  mcptt.URI `json:"endedBy,omitempty"`
+}
+
+func newCard(alert mcptt.Alert) card {
+	return card{
+		ID: cardIDOf(alert.Group, alert.User), Group: alert.Group.Canonical(), User: alert.User, Alias: alert.Alias,
+		Organisation: clip(alert.Organisation), Fix: newFix(alert.Position),
+		Raised: alert.Raised.UnixMilli(), Updated: alert.Updated.UnixMilli(), Unseen: true,
+	}
+}
+
+func (c card) active() bool { return c.ID != "" && c.Ended == 0 }
+
+// fix is a position without pointers, so that cards can be compared.
+type fix struct {
+	Located   bool          `json:"located,omitempty"`
+	Latitude  float64       `json:"lat"`
+	Longitude float64       `json:"lon"`
+	Accuracy  float64       `json:"accuracy,omitempty"`
+	Cell      location.Cell `json:"cell,omitempty"`
+	Taken     millis        `json:"taken,omitempty"`
+}
+
+func newFix(position location.Position) fix {
+	f := fix{Cell: position.Cell}
+	if !position.Time.IsZero() {
+		f.Taken = position.Time.UnixMilli()
+	}
+	if point := position.Point; point != nil {
+		f.Located, f.Latitude, f.Longitude = true, point.Latitude, point.Longitude
+		if point.HorizontalAccuracy != nil {
+			f.Accuracy = *point.HorizontalAccuracy
+		}
+	}
+	return f
+}
+
+// maxText limits, in characters, the free text that is kept for display.
+const maxText = 400
+
+func clip(text string) string {
+	characters := 0
+	for i := range text {
+		if characters++; characters > maxText {
+			return text[:i] + "…"
+		}
+	}
+	return text
+}

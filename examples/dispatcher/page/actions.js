@@ -1,0 +1,97 @@
+// What an operator can do: acknowledge, and cancel after a confirmation.
+
+import { act } from "./api.js";
+import { byId, element, setText, toast, warning } from "./dom.js";
+import { groupName, moment, unitName } from "./format.js";
+import { now } from "./model.js";
+
+export async function acknowledge(alerts, groups = []) {
+  const failure = await act("acknowledge", {
+    alerts: Object.fromEntries(alerts.map((alert) => [alert.id, alert.updated])),
+    groups: Object.fromEntries(groups.map((group) => [group.id, group.updated])),
+  });
+  if (failure) toast(`Not acknowledged: ${failure.error}.`, true);
+}
+
+export function cancelAlert(alert) {
+  ask({
+    order: { what: "alert", id: alert.id, updated: alert.updated },
+    noun: "alert",
+    subject: `the alert of ${unitName(alert.user)}`,
+    facts: { Unit: alert.user, Alias: alert.alias, Organisation: alert.organisation, Group: alert.group, Raised: moment(alert.raised, now()) },
+    effect: "This ends the alert for everyone on the group. Be sure that the unit is safe.",
+  });
+}
+
+// cancelPriority ends a group's "emergency" or "peril".
+export function cancelPriority(group, what) {
+  const noun = what === "peril" ? "imminent peril" : "emergency";
+  ask({
+    order: { what, group: group.id, updated: group.updated },
+    noun,
+    subject: `the ${noun} on ${groupName(group.id)}`,
+    facts: { Group: group.id, "Last unit": group.by, "Last heard": moment(group.updated, now()) },
+    effect: `This ends the ${noun} for everyone on the group. The units' alerts stay.`,
+  });
+}
+
+const dialog = byId("confirm");
+const keep = byId("confirm-keep");
+const send = byId("confirm-send");
+const outcome = byId("confirm-outcome");
+
+// question is what the dialogue is asking. Updates to the board never change it.
+let question;
+
+function ask(asked) {
+  question = asked;
+  setText(byId("confirm-title"), `Cancel ${asked.subject}?`);
+  const facts = Object.entries(asked.facts).filter(([, value]) => value);
+  byId("confirm-facts").replaceChildren(...facts.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
+  setText(byId("confirm-effect"), asked.effect);
+  outcome.replaceChildren();
+  send.hidden = false;
+  setButtons(`Keep ${asked.noun}`, `Cancel ${asked.noun}`);
+  dialog.showModal();
+}
+
+function setButtons(keepLabel, sendLabel) {
+  setText(keep, keepLabel);
+  setText(send, sendLabel);
+  send.setAttribute("aria-disabled", Boolean(question.waiting));
+}
+
+async function sendCancel() {
+  const asked = question;
+  if (asked.waiting) return;
+  asked.waiting = true;
+  outcome.replaceChildren();
+  setButtons("Close", "Waiting for the server…");
+  const failure = await act("cancel", asked.order);
+  asked.waiting = false;
+  const showing = dialog.open && question === asked;
+  if (!failure) {
+    if (showing) dialog.close();
+    toast(`The server accepted the cancel of ${asked.subject}.`);
+  } else if (showing) {
+    outcome.replaceChildren(warning(verdict(failure), sentence(failure.error)));
+    setButtons("Close", "Try again");
+    send.hidden = Boolean(failure.overtaken);
+    keep.focus();
+  } else {
+    toast(`${verdict(failure)}: ${asked.subject}. ${sentence(failure.error)}`, true);
+  }
+}
+
+function verdict(failure) {
+  if (failure.status) return "Refused by the server";
+  return failure.unknown ? "Cancel not confirmed" : "Not cancelled";
+}
+
+const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
+
+export function startActions(onClose) {
+  keep.addEventListener("click", () => dialog.close());
+  send.addEventListener("click", sendCancel);
+  dialog.addEventListener("close", () => onClose(question.order.what));
+}

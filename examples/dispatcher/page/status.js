@@ -1,0 +1,97 @@
+// The masthead, the warnings, the alarm bar and the tab's title.
+
+import { arrange, byId, plain, setText, show, warning } from "./dom.js";
+import { clock, count, duration, groupName, moment, unitName } from "./format.js";
+import { activeAlerts, model, now, stale, unseenAlerts, unseenGroups } from "./model.js";
+
+// An affiliation is confirmed a moment after the link comes up.
+const affiliationGrace = 3000;
+
+// faults returns a title and a text for each reason to distrust the page.
+export function faults() {
+  const { lost, heard, link } = model;
+  const lastHeard = heard ? `What you see is from ${moment(heard, now())}, and new alerts will not appear. ` : "";
+  if (lost === "locked") {
+    return [[heard ? "Stale: token refused" : "Token needed",
+      `${lastHeard}Open the whole address that the console printed when it started, with its #token=… ending. ` +
+      "Without -state-dir, each start makes a new token."]];
+  }
+  if (lost) return [["Stale: no contact with the console", `${lastHeard}Trying again every second. Check that the console is running.`]];
+  if (!heard) return [];
+  const found = [];
+  const deaf = model.groups.filter((group) => group.deaf).map((group) => groupName(group.id));
+  if (link.status !== "ready") {
+    const cause = link.error ? ` Cause: ${link.error}.` : "";
+    found.push(["Stale: network link down",
+      `No service from ${link.server} since ${moment(link.since, now())}. Alerts and cancels may be missed. Trying again.${cause}`]);
+  } else if (deaf.length > 0 && now() - link.since > affiliationGrace) {
+    found.push(["Not affiliated", `Alerts on ${deaf.join(", ")} will not reach this console.`]);
+  }
+  if (model.unsaved) found.push(["Not saved", `What happens now may not survive a restart. Cause: ${model.unsaved}.`]);
+  return found;
+}
+
+export function renderStatus() {
+  const found = faults();
+  renderMasthead();
+  renderWarnings(found);
+  const headline = renderAlarm();
+  document.body.classList.toggle("stale", stale() && found.length > 0);
+  document.title = [headline.toUpperCase(), found[0]?.[0].toUpperCase(), "Dispatcher"].filter(Boolean).join(" · ");
+  const icon = headline || found.length > 0 ? "icon-alarm.svg" : "icon.svg";
+  if (byId("icon").getAttribute("href") !== icon) byId("icon").setAttribute("href", icon);
+}
+
+const linkWords = { ready: "Link up", joining: "Link joining", connecting: "Link connecting", offline: "Link down" };
+
+function renderMasthead() {
+  const { link, lost, settings } = model;
+  byId("demo").hidden = !settings.demo;
+  setText(byId("operator"), settings.user);
+  setText(byId("clock"), clock(now()));
+  setText(byId("link"), (!lost && linkWords[link.status]) || "Link unknown");
+  byId("link").classList.toggle("up", !stale());
+  byId("link").title = link.server ? plain(`${link.server}, for ${duration(now() - link.since)}`) : "";
+}
+
+let warned = "";
+
+// A screen reader says a warning again whenever it is replaced.
+function renderWarnings(found) {
+  if (warned === JSON.stringify(found)) return;
+  warned = JSON.stringify(found);
+  arrange(byId("warnings"), found.map(([title, text]) => warning(title, text)));
+}
+
+function renderAlarm() {
+  const alerts = unseenAlerts();
+  const groups = unseenGroups();
+  const emergencies = groups.filter((group) => group.emergency).length;
+  const headline = [
+    alerts.length > 0 && count(alerts.length, "new alert"),
+    emergencies > 0 && count(emergencies, "group emergency", "group emergencies"),
+    groups.length > emergencies && count(groups.length - emergencies, "imminent peril"),
+  ].filter(Boolean).join(", ");
+  byId("alarm").classList.toggle("ringing", headline !== "");
+  setText(byId("alarm-count"), headline || (stale() ? "Not receiving alerts" : "Nothing to acknowledge"));
+  setText(byId("alarm-detail"), headline ? latest(alerts, groups) : standing());
+  show(byId("acknowledge-all"), headline !== "", byId("board"));
+  return headline;
+}
+
+// standing keeps a quiet bar from reading as an all-clear.
+function standing() {
+  const alerts = activeAlerts().length;
+  const groups = model.groups.filter((group) => group.emergency || group.peril).length;
+  const parts = [alerts > 0 && count(alerts, "alert"), groups > 0 && `${count(groups, "group")} in emergency or peril`].filter(Boolean);
+  return parts.length > 0 ? `Still active: ${parts.join(", ")}` : "";
+}
+
+function latest(alerts, groups) {
+  const news = [
+    ...alerts.map((alert) => ({ time: alert.updated, user: alert.user, group: alert.group })),
+    ...groups.map((group) => ({ time: group.updated, user: group.by, group: group.id })),
+  ];
+  const last = news.reduce((a, b) => (b.time > a.time ? b : a));
+  return `Latest: ${unitName(last.user)} on ${groupName(last.group)} at ${moment(last.time, now())}`;
+}

@@ -1,0 +1,48 @@
+// The timeline, newest first.
+
+import { arrange, byId, element } from "./dom.js";
+import { day, groupName, moment, unitName } from "./format.js";
+import { model, now } from "./model.js";
+
+const unit = (uri) => element("bdi", "", unitName(uri));
+const on = (entry) => (entry.group ? [" on ", element("bdi", "", groupName(entry.group))] : []);
+const by = (entry) => (entry.by ? [" cancelled by ", unit(entry.by)] : [" ended"]);
+const detail = (entry) => (entry.detail ? [": ", entry.detail] : []);
+
+// Each kind of entry gives its colour, and then its words.
+const wording = {
+  started: () => ["routine", "Console started"],
+  alert: (e) => ["emergency", "Alert from ", unit(e.user), ...on(e)],
+  repeat: (e) => ["emergency", "Alert repeated for ", unit(e.user), ...on(e)],
+  "alert-ended": (e) => ["", "Alert of ", unit(e.user), ...on(e), ...by(e)],
+  acknowledged: (e) => ["routine", "Acknowledged", ...(e.user ? [" ", unit(e.user)] : []), ...on(e), ...detail(e)],
+  emergency: (e) => ["emergency", "Emergency", ...on(e), " from ", unit(e.user)],
+  "emergency-ended": (e) => ["", "Emergency", ...on(e), ...by(e)],
+  peril: (e) => ["peril", "Imminent peril", ...on(e), " from ", unit(e.user)],
+  "peril-ended": (e) => ["", "Imminent peril", ...on(e), ...by(e)],
+  "cancel-failed": (e) => ["fault", "Cancel", ...(e.user ? [" for ", unit(e.user)] : []), ...on(e), " failed", ...detail(e)],
+  unconfirmed: (e) => ["fault", "No receipt came for a cancel", ...on(e)],
+  "link-up": (e) => ["routine", "Link up", ...detail(e)],
+  "link-down": (e) => ["fault", "Link down", ...detail(e)],
+  problem: (e) => ["fault", "Problem", ...on(e), ...detail(e)],
+};
+
+let lines = new WeakMap(); // by entry
+let source;
+let today;
+
+function line(entry) {
+  if (!lines.has(entry)) {
+    const [colour, ...words] = (wording[entry.kind] ?? wording.problem)(entry);
+    lines.set(entry, element("li", colour, element("time", "", moment(entry.time, now())), element("span", "", ...words)));
+  }
+  return lines.get(entry);
+}
+
+export function renderTimeline() {
+  if (today !== day(now())) lines = new WeakMap(); // Yesterday's entries now need their date.
+  else if (source === model.timeline) return;
+  source = model.timeline;
+  today = day(now());
+  arrange(byId("timeline"), source.map(line).reverse());
+}
