@@ -153,6 +153,19 @@ func TestASecondAlertBringsItsPositionAndKeepsItsAge(t *testing.T) {
 	})
 }
 
+func TestAnAlertInACallInheritsNothingFromTheOneBefore(t *testing.T) {
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		d := l.join(unit7)
+		d.mustAlert(fire1)
+		l.pass(time.Minute)
+		require.NoError(l, d.CancelAlert(l.ctx, fire1, nil))
+		_, err := d.Call(l.ctx, fire1, asEmergencyWithAlert)
+		require.NoError(l, err)
+		assert.Equal(l, time.Now(), d.Alerts()[0].Raised)
+		assert.Equal(l, mcptt.AlertAccepted, d.Alerts()[0].Status)
+	})
+}
+
 func TestEveryStepOfAnAlertCancel(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
 		p.requireStateError(p.client.CancelAlert(p.ctx, fire1, nil), emergency.ErrNothingToCancel)
@@ -199,8 +212,10 @@ func TestAnAlertCancelThatIsRefusedOrOverruledLeavesTheAlert(t *testing.T) {
 			assert.Equal(p, []string{"cancelling 1", "accepted 1 failed"}, alertStory(p.events()))
 		}
 		result := p.pressCancel(nil)
-		p.Take("MESSAGE ")
-		p.receipt("alert-ind=true", "alert-ind-rcvd=true")
+		for range 3 {
+			p.Take("MESSAGE ")
+			p.receipt("alert-ind=true", "alert-ind-rcvd=true")
+		}
 		require.ErrorIs(p, result(), mcptt.ErrDenied)
 		p.state("set MEA=3")
 		p.staysQuiet()

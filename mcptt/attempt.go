@@ -17,18 +17,21 @@ const (
 	// firstPatience is how long the first attempt waits for its answer. The next
 	// wait longer, so that a slow network still gets to say yes.
 	firstPatience = 8 * time.Second
+	// maxDenials is how many attempts at a cancel must have been upheld for it to count as denied.
+	maxDenials = 3
 )
 
 // attempts is the progress of the MESSAGEs towards one goal.
 type attempts struct {
-	count, timeouts int
-	err             error // of the latest
-	quiet           bool  // a cancel that is only repeated, and moves no machine
-	rejoined        bool  // the client joined anew because the server did not know it
+	count, timeouts, denials int
+	err                      error // of the latest
+	quiet                    bool  // a cancel that is only repeated, and moves no machine
+	rejoined                 bool  // the client joined anew because the server did not know it
 
 	round    int // tells the callbacks of a stopped attempt that they are stale
 	underWay bool
 	accepted bool
+	upheld   bool // a receipt since its 2xx says that the alert stands
 	departed time.Time
 	joins    int // of the membership, when the latest left
 	tx       *sipua.ClientTx
@@ -64,7 +67,8 @@ func (a *ownAlert) stopAttempt() {
 	t.tx.Abandon()
 	t.timer.Stop()
 	t.round++
-	t.tx, t.underWay, t.accepted, a.carrier = nil, false, false, nil
+	t.tx, a.carrier = nil, nil
+	t.underWay, t.accepted, t.upheld = false, false, false
 }
 
 // attempt sends one MESSAGE towards the goal. MEA follows 12.1.1.1 on each
@@ -145,14 +149,24 @@ func (a *ownAlert) answered(re reply) {
 		a.succeed()
 		return
 	}
-	intent := a.intent
 	if a.goal == cancelling {
-		t.timer = g.client.after(g.client.config.ConfirmTimeout, func() {
-			g.client.emit(Unconfirmed{Group: g.id, Asked: intent.Indications})
-			g.apply(g.machines.Expired(intent))
-		})
+		t.timer = g.client.after(g.client.config.ConfirmTimeout, a.cancelUnconfirmed)
 	}
-	g.apply(g.machines.Accepted(intent, re.Answer))
+	g.apply(g.machines.Accepted(a.intent, re.Answer))
+}
+
+// cancelUnconfirmed ends the wait for the receipt of a cancel. One that upheld the
+// alert looks just like a late one for the alert itself, so the cancel is asked again.
+func (a *ownAlert) cancelUnconfirmed() {
+	g, t := a.group, &a.attempts
+	if !t.upheld {
+		g.client.emit(Unconfirmed{Group: g.id, Asked: a.intent.Indications})
+		g.apply(g.machines.Expired(a.intent))
+	} else if t.denials++; t.denials < maxDenials && !g.client.config.NoRetry {
+		a.attempt()
+	} else {
+		g.apply(g.machines.Receipt(emergency.Indications{Alert: emergency.True}))
+	}
 }
 
 func (a *ownAlert) attemptFailed(re reply) {

@@ -18,6 +18,10 @@ func keyOf(group, user URI) alertKey { return alertKey{group.Canonical(), user.C
 
 func (b *board) get(group, user URI) *Alert { return b.alerts[keyOf(group, user)] }
 
+// endedBy returns an alert that a cancel would end: one that named no group ends
+// with any cancel of its user's.
+func (b *board) endedBy(group, user URI) *Alert { return cmp.Or(b.get(group, user), b.get("", user)) }
+
 func (b *board) put(alert *Alert) {
 	if b.alerts == nil {
 		b.alerts = map[alertKey]*Alert{}
@@ -87,12 +91,9 @@ func (c *Client) alertRaised(n *sipmsg.Notice) {
 }
 
 func (c *Client) alertCancelled(group, user, by URI) {
-	// An alert that named no group ends with any cancel of its user's.
-	for _, on := range [...]URI{group, ""} {
-		if c.board.get(on, user) != nil {
-			delete(c.board.alerts, keyOf(on, user))
-			c.storeAlert(on, user, nil)
-		}
+	for alert := c.board.endedBy(group, user); alert != nil; alert = c.board.endedBy(group, user) {
+		delete(c.board.alerts, keyOf(alert.Group, alert.User))
+		c.storeAlert(alert.Group, alert.User, nil)
 	}
 	c.emit(AlertCancelled{Group: group, User: user, By: by})
 }

@@ -100,7 +100,7 @@ func (a *ownAlert) stillPending(cause error) error {
 func (a *ownAlert) aim(goal alertGoal) {
 	a.halt()
 	overtaken := a.goal != goal
-	if goal == raising && (a.goal == cancelling || !a.active()) {
+	if goal == raising && (a.goal == cancelling || a.goal == settled && a.mea() != emergency.MEAInitiated) {
 		a.raised, a.acknowledged = time.Now(), false
 		a.updated, a.position = a.raised, location.Position{}
 	}
@@ -208,7 +208,6 @@ func (a *ownAlert) review() {
 		// Another user's cancel does not end a pending alert: it may be of an earlier one.
 		a.attempt()
 	case a.carrier != nil && !a.group.client.config.NoRetry:
-		a.goal = settled
 		_ = a.cancel(nil) // It is outstanding, so there is one to cancel.
 	case a.goal == cancelling:
 		a.fail(ErrDenied)
@@ -243,6 +242,11 @@ func (a *ownAlert) succeed() {
 	if goal == raising && (again || !newer.IsZero()) {
 		a.raise(newer, nil)
 	}
+}
+
+func (a *ownAlert) endedByOther() {
+	a.attempts.err = nil
+	a.report(nil)
 }
 
 func (a *ownAlert) fail(err error) {

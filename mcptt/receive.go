@@ -114,7 +114,11 @@ func (g *group) notified(input func(emergency.Notice) emergency.Transition, n *s
 	if said := n.Indications; g.call != nil && (said.Emergency == emergency.True || said.ImminentPeril == emergency.True) {
 		g.call.plain = false
 	}
+	wasUp := g.alert.mea() == emergency.MEAInitiated
 	g.apply(input(emergency.Notice{Indications: n.Indications, AboutOwnAlert: g.client.isUser(n.OriginatedBy)}))
+	if wasUp && !g.alert.active() {
+		g.alert.endedByOther()
+	}
 }
 
 func (c *Client) groupOfAlertBy(user URI) URI {
@@ -161,7 +165,7 @@ func (c *Client) receiveReceipt(n *sipmsg.Notice) {
 		g.receiveReceipt(n)
 	}
 	// The cancel may have been given up for lost, or sent before a restart.
-	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" && c.board.get(n.Group, n.OriginatedBy) != nil {
+	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" && c.board.endedBy(n.Group, n.OriginatedBy) != nil {
 		c.alertCancelled(n.Group, n.OriginatedBy, c.config.User)
 	}
 }
@@ -176,6 +180,8 @@ func (g *group) receiveReceipt(n *sipmsg.Notice) {
 	case n.OriginatedBy != "" && !g.client.isUser(n.OriginatedBy):
 		said.Alert = emergency.Absent
 	case !n.AlertReceipt:
+	case said.Alert == emergency.True && g.alert.goal == cancelling && g.alert.attempts.accepted:
+		g.alert.attempts.upheld, said.Alert = true, emergency.Absent
 	case said.Alert != emergency.False:
 		g.alert.acknowledge()
 	case g.alert.goal == raising || g.alert.mea() == emergency.MEAInitiated:

@@ -81,7 +81,9 @@ func TestNotificationCase2bEndsOurAlertButNotOurEmergency(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
 		p.alertIsUp()
 		p.hear(notificationFrom(dispatcher, "alert-ind=false", "originated-by="+string(unit7)))
-		assert.Equal(p, []mcptt.AlertCancelled{{Group: fire1, User: unit7, By: dispatcher}}, only[mcptt.AlertCancelled](p.events()))
+		events := p.events()
+		assert.Equal(p, []mcptt.AlertCancelled{{Group: fire1, User: unit7, By: dispatcher}}, only[mcptt.AlertCancelled](events))
+		assert.Equal(p, []string{"ended 1"}, alertStory(events))
 		p.state("set")
 		assert.Empty(p, p.client.Alerts())
 		p.staysQuiet()

@@ -79,6 +79,20 @@ func TestACancelThatOnlyAReceiptHasAnsweredIsRepeated(t *testing.T) {
 	})
 }
 
+func TestALateReceiptForTheAlertDoesNotDenyItsCancel(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		cancel := p.pressCancel(nil)
+		p.Take("MESSAGE ")
+		p.receipt("alert-ind=true", "alert-ind-rcvd=true")
+		p.state("set MEA=4")
+		p.receipt("alert-ind=false", "alert-ind-rcvd=true")
+		require.NoError(p, cancel())
+		p.state("clear")
+		p.staysQuiet()
+	})
+}
+
 func TestAnothersCancelDoesNotEndAPendingAlert(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
 		result := p.pressAlert()
@@ -114,9 +128,11 @@ func TestAnAlertCancelThatItsCallCouldNotDeliverGoesByMessage(t *testing.T) {
 			d := l.join(unit7)
 			call, err := d.Call(l.ctx, fire1, asEmergencyWithAlert)
 			require.NoError(l, err)
+			answer.Delay = time.Second
 			l.server.Script("INVITE", answer)
-			require.Error(l, call.CancelEmergency(l.ctx, &mcptt.CancelOptions{Alert: true}))
-			l.settle()
+			both := l.background(func() error { return call.CancelEmergency(l.ctx, &mcptt.CancelOptions{Alert: true}) })
+			require.NoError(l, d.CancelAlert(l.ctx, fire1, nil), "which waits for the same")
+			require.Error(l, both())
 			assert.Empty(l, l.server.Alerts(), answer.Status)
 			assert.Empty(l, d.Alerts(), answer.Status)
 		})
