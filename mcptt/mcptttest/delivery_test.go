@@ -52,6 +52,19 @@ func TestNotificationsFollowAUserToItsNewFlow(t *testing.T) {
 	}
 }
 
+func TestLateRequestFromAnOldAddressDoesNotStrandAUser(t *testing.T) {
+	for _, transport := range []string{"udp", "tcp"} {
+		withRig(t, mcptttest.Options{}, func(_ *testing.T, r *rig) {
+			old, present := r.connect(dispatch, transport), r.connect(dispatch, transport)
+			present.Do(present.affiliation(fire1), 200)
+			old.Do(old.affiliation(fire1), 200)
+			r.member(unit7).notify(alertOn)
+			old.Expect("MESSAGE ") // and no answer
+			present.hears(alertOn)
+		})
+	}
+}
+
 func TestUDPTakesOverWhenTheConnectionForALargeRequestCloses(t *testing.T) {
 	withRig(t, mcptttest.Options{}, func(_ *testing.T, r *rig) {
 		udp := r.connect(dispatch, "udp")
@@ -94,6 +107,21 @@ func TestInviteThatArrivesAfterTheCancelIsCorrected(t *testing.T) {
 		console.Reply(late, 200, contact+sdp)
 		console.Expect("ACK ")
 		console.hears(emergencyOff)
+		assert.Equal(t, unit7, console.hears(alertOff).Element("mcptt-calling-user-id"))
+	})
+}
+
+func TestInviteThatMayArriveAfterItsCallIsCorrected(t *testing.T) {
+	withRig(t, mcptttest.Options{}, func(t *testing.T, r *rig) {
+		console, unit := r.member(dispatch), r.member(unit7)
+		call := unit.call(prearranged, emergencyOn, alertOn)
+		console.Expect("INVITE ") // It is still on its way.
+		call.Do(call.inDialog("BYE", ""), 200)
+		console.hears(emergencyOn, alertOn)
+		unit.notify(alertOff)
+		console.hears(alertOff)
+
+		console.hears(emergencyOn)
 		assert.Equal(t, unit7, console.hears(alertOff).Element("mcptt-calling-user-id"))
 	})
 }
