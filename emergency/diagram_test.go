@@ -2,7 +2,6 @@ package emergency
 
 import (
 	"fmt"
-	"maps"
 	"os"
 	"runtime/debug"
 	"slices"
@@ -39,8 +38,8 @@ func diagram(machine int) string {
 			fmt.Fprintf(&states, "    state %q as s%d\n", name, from)
 		}
 		for to := uint8(1); to <= 4; to++ {
-			if causes := explore().causes[move{machine, from, to}]; causes != nil {
-				fmt.Fprintf(&moves, "    s%d --> s%d: %s\n", from, to, strings.Join(slices.Sorted(maps.Keys(causes)), ", "))
+			if causes := oneGroup().causes(machine, from, to); causes != nil {
+				fmt.Fprintf(&moves, "    s%d --> s%d: %s\n", from, to, strings.Join(causes, ", "))
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package emergency
 
 import (
+	"slices"
 	"sync"
 	"testing"
 
@@ -46,6 +47,7 @@ func (w *world) normalise() {
 			}
 		}
 	}
+	w.user.leaving = w.user.leaving && w.user.emergency
 	g.wasInitiated = g.wasInitiated && g.mea == MEACancelPending
 	g.user, g.lastTicket = nil, 3
 	w.other.user, w.other.lastTicket, w.other.wasInitiated = nil, 0, false
@@ -59,6 +61,9 @@ type input struct {
 	apply      func(w *world) (Intent, Transition, error)
 	slot       int // of the request that it answers
 	otherGroup bool
+	priority   Priority // that the user asks for or cancels
+
+	moves [5][5][5]bool // that it has made: by machine, from and to
 }
 
 type inputKind uint8
@@ -89,11 +94,11 @@ func userInputs() []input {
 			for _, flag := range []bool{false, true} {
 				call := CallRequest{Priority: priority, Alert: flag}
 				inputs = append(inputs,
-					input{name: "call", apply: func(w *world) (Intent, Transition, error) { return w.group.Call(call, rights) }},
-					input{name: "call", apply: func(w *world) (Intent, Transition, error) { return w.group.Upgrade(call, rights) }})
+					input{name: "call", priority: priority, apply: func(w *world) (Intent, Transition, error) { return w.group.Call(call, rights) }},
+					input{name: "call", priority: priority, apply: func(w *world) (Intent, Transition, error) { return w.group.Upgrade(call, rights) }})
 				for whose := NoAlert; whose <= OtherAlert; whose++ {
 					cancel := CancelRequest{Alert: whose, Priority: priority, InCall: flag}
-					inputs = append(inputs, input{name: "cancel", kind: userLeaves,
+					inputs = append(inputs, input{name: "cancel", kind: userLeaves, priority: priority,
 						apply: func(w *world) (Intent, Transition, error) { return w.group.Cancel(cancel, rights) }})
 				}
 			}
@@ -162,29 +167,39 @@ func plain(f func(*world) Transition) func(*world) (Intent, Transition, error) {
 	return func(w *world) (Intent, Transition, error) { return Intent{}, f(w), nil }
 }
 
-// move is one edge of one machine.
-type move struct {
-	machine  int
-	from, to uint8
-}
-
-// exploration is the result of giving every input to every reachable world.
+// exploration is the result of giving some inputs to every world that they reach.
 type exploration struct {
+	inputs        []input
 	worlds, steps int
-	causes        map[move]map[string]bool
 	violation     string
 	before        world
 }
 
-var explore = sync.OnceValue(func() (result exploration) {
-	inputs := append(append(userInputs(), unaskedInputs()...), otherGroupInputs()...)
+func firstGroupInputs() []input {
+	inputs := append(userInputs(), unaskedInputs()...)
 	for slot := range staleSlot + 1 {
 		inputs = append(inputs, answerInputs(slot)...)
 	}
-	result.causes = map[move]map[string]bool{}
-	seen, queue := map[world]bool{newWorld(): true}, []world{newWorld()}
+	return inputs
+}
+
+var oneGroup = sync.OnceValue(func() exploration { return explore(firstGroupInputs()) })
+
+// twoGroups leaves imminent peril out. It touches nothing that groups share, and
+// would multiply the worlds.
+func twoGroups() exploration {
+	inputs := slices.DeleteFunc(firstGroupInputs(), func(in input) bool {
+		return in.priority == ImminentPeril || in.said.ImminentPeril != Absent
+	})
+	return explore(append(inputs, otherGroupInputs()...))
+}
+
+func explore(inputs []input) exploration {
+	result := exploration{inputs: inputs}
+	var seen worlds
+	seen.add(new(newWorld()))
 	var w world
-	for ; len(queue) > 0; queue = queue[1:] {
+	for queue := []world{newWorld()}; len(queue) > 0; queue = queue[1:] {
 		before := &queue[0]
 		for i := range inputs {
 			in := &inputs[i]
@@ -195,25 +210,50 @@ var explore = sync.OnceValue(func() (result exploration) {
 			w.group.user, w.other.user = &w.user, &w.user
 			intent, t, err := in.apply(&w)
 			w.group.user, w.other.user = nil, nil
-			result.steps++
-			if w == *before {
+			if result.steps++; w == *before {
 				continue
 			}
 			w.await(intent)
-			if broken := brokenInvariant(before, &w, in, t, err); broken != "" {
+			broken := brokenInvariant(before, &w, in, t, err)
+			in.record(before, &w)
+			if w.normalise(); seen.add(&w) {
+				if queue = append(queue, w); !settles(w) {
+					broken = "a machine is pending on no request, or outlasts its request and timer"
+				}
+			}
+			if broken != "" {
 				result.violation, result.before = in.name+": "+broken, *before
 				return result
 			}
-			w.normalise()
-			result.record(before, &w, in)
-			if !seen[w] {
-				seen[w], queue = true, append(queue, w)
-			}
 		}
 	}
-	result.worlds = len(seen)
+	result.worlds = len(seen.all)
 	return result
-})
+}
+
+// worlds is a set. Hashing a world costs more than a transition, so the latest
+// one with each combination of states is kept at hand.
+type worlds struct {
+	all    map[world]bool
+	latest [5][5][5][5][5]world
+}
+
+// add reports whether the world is new.
+func (s *worlds) add(w *world) bool {
+	g := &w.group
+	latest := &s.latest[g.meg][g.megc][g.mea][g.mig][g.migc]
+	if *latest == *w {
+		return false
+	}
+	if *latest = *w; s.all[*w] {
+		return false
+	}
+	if s.all == nil {
+		s.all = map[world]bool{}
+	}
+	s.all[*w] = true
+	return true
+}
 
 // await notes a new request in the place of one that no machine awaits.
 func (w *world) await(intent Intent) {
@@ -229,16 +269,22 @@ func (g *Group) numbers() [5]uint8 {
 	return numbers(State{MEG: g.meg, MEGC: g.megc, MEA: g.mea, MIG: g.mig, MIGC: g.migc})
 }
 
-func (e *exploration) record(before, after *world, in *input) {
+func (in *input) record(before, after *world) {
 	from, to := before.group.numbers(), after.group.numbers()
 	for machine := range from {
-		if m := (move{machine, from[machine], to[machine]}); m.from != m.to && !e.causes[m][in.name] {
-			if e.causes[m] == nil {
-				e.causes[m] = map[string]bool{}
-			}
-			e.causes[m][in.name] = true
+		in.moves[machine][from[machine]][to[machine]] = true
+	}
+}
+
+// causes names the inputs that move a machine from one state to another.
+func (e exploration) causes(machine int, from, to uint8) (names []string) {
+	for _, in := range e.inputs {
+		if from != to && in.moves[machine][from][to] {
+			names = append(names, in.name)
 		}
 	}
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
 func brokenInvariant(before, after *world, in *input, t Transition, err error) string {
@@ -249,8 +295,6 @@ func brokenInvariant(before, after *world, in *input, t Transition, err error) s
 		return "a change names no clause"
 	case in.otherGroup && before.group != after.group, !in.otherGroup && before.other != after.other:
 		return "one group changed another"
-	case !settles(*after):
-		return "a machine is pending on no request, or outlasts its request and timer"
 	case before.user.emergency && !after.user.emergency && !mayClearEmergency(before, in):
 		return "the emergency state was cleared without the user's cancel"
 	case !in.otherGroup && grantedUnsaid(&before.group, &after.group, in):
@@ -297,9 +341,10 @@ func grantedUnsaid(was, is *Group, in *input) bool {
 
 func TestInvariantsHoldInEveryReachableState(t *testing.T) {
 	skipUnderRaceDetector(t)
-	result := explore()
-	require.Empty(t, result.violation, "from %+v", result.before)
-	t.Logf("%d states, %d transitions", result.worlds, result.steps)
+	for _, result := range []exploration{oneGroup(), twoGroups()} {
+		require.Empty(t, result.violation, "from %+v", result.before)
+		t.Logf("%d states, %d transitions", result.worlds, result.steps)
+	}
 }
 
 func TestInfoAndIts2xxCommute(t *testing.T) {
