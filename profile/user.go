@@ -46,9 +46,11 @@ func ParseUser(data []byte) (*User, error) {
 		Groups:               append(uris(root, "OnNetwork", "MCPTTGroupInfo", "entry"), uris(root, "group-id")...),
 		ImplicitAffiliations: uris(root, "OnNetwork", "ImplicitAffiliations", "entry"),
 	}
-	u.SendAlert.readTargets(root, "Common", "MCPTT-group-call", "EmergencyAlert", "entry")
-	u.EmergencyCall.readTargets(root, "Common", "MCPTT-group-call", "EmergencyCall", "MCPTTGroupInitiation", "entry")
-	u.ImminentPerilCall.readTargets(root, "Common", "MCPTT-group-call", "ImminentPerilCall", "MCPTTGroupInitiation", "entry")
+	for _, groupCall := range []string{"MCPTT-group-call", "MCPTTGroupCall"} { // The second is the first drafts' name.
+		u.SendAlert.readTargets(root, "Common", groupCall, "EmergencyAlert")
+		u.EmergencyCall.readTargets(root, "Common", groupCall, "EmergencyCall", "MCPTTGroupInitiation")
+		u.ImminentPerilCall.readTargets(root, "Common", groupCall, "ImminentPerilCall", "MCPTTGroupInitiation")
+	}
 	if u.Index, err = xmldoc.Count(cmp.Or(root.Attr("user-profile-index"), "0")); err != nil {
 		return nil, userError("user-profile-index", err)
 	}
@@ -65,17 +67,26 @@ func userError(element string, err error) error {
 	return &xmlbody.ParseError{Document: userFormat.Root, Element: element, Err: err}
 }
 
-// readTargets applies the entry-info rule of TS 24.379 6.2.8.1.6 and 6.2.8.1.8.
-// An entry without the attribute, as in the first drafts, is a dedicated group.
+// readTargets takes the entries at the end of a path. In the first drafts the
+// element itself names the group.
 func (p *Permission) readTargets(root *xmldoc.Element, path ...string) {
-	for entry := range root.All(path...) {
-		info := entry.Attr("entry-info")
-		if xmldoc.SameName(info, "UseCurrentlySelectedGroup") || xmldoc.SameName(info, "LocallyDetermined") {
-			p.AnyGroup = true
+	for targets := range root.All(path...) {
+		p.readTarget(targets)
+		for entry := range targets.All("entry") {
+			p.readTarget(entry)
 		}
-		if group := entryURI(entry); group != "" {
-			p.Groups = append(p.Groups, group)
-		}
+	}
+}
+
+// readTarget applies the entry-info rule of TS 24.379 6.2.8.1.6 and 6.2.8.1.8.
+// An entry without the attribute is a dedicated group.
+func (p *Permission) readTarget(entry *xmldoc.Element) {
+	info := entry.Attr("entry-info")
+	if xmldoc.SameName(info, "UseCurrentlySelectedGroup") || xmldoc.SameName(info, "LocallyDetermined") {
+		p.AnyGroup = true
+	}
+	if group := entryURI(entry); group != "" {
+		p.Groups = append(p.Groups, group)
 	}
 }
 

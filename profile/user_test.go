@@ -105,6 +105,22 @@ func TestOriginatingNeedsTheRightAndATarget(t *testing.T) {
 	}
 }
 
+// The first text of 6.2.8.1.8 has <MCPTTGroupCall>, and no entries.
+func TestTargetsAsTheFirstDraftsNameThem(t *testing.T) {
+	for action, test := range map[profile.Action]struct{ right, place string }{
+		profile.EmergencyCall:     {"allow-emergency-group-call", "EmergencyCall"},
+		profile.ImminentPerilCall: {"allow-imminent-peril-call", "ImminentPerilCall"},
+	} {
+		for target, want := range map[string]string{
+			fire1: "", right("entry", fire1): "", fire2: "MCPTTGroupInitiation", "": "MCPTTGroupInitiation",
+		} {
+			doc := profileWith(right(test.place, right("MCPTTGroupInitiation", target)), right(test.right, "true"))
+			early := strings.ReplaceAll(string(doc), "MCPTT-group-call", "MCPTTGroupCall")
+			assert.Equal(t, want, refusedBy(t, []byte(early), action), early)
+		}
+	}
+}
+
 func TestCancellingNeedsOnlyItsOwnRight(t *testing.T) {
 	rights := map[profile.Action]string{
 		profile.CancelAlert:         "allow-cancel-emergency-alert",
