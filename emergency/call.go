@@ -18,7 +18,8 @@ func (g *Group) Call(req CallRequest, rights Rights) (Intent, Transition, error)
 		return g.requestEmergency(req.Alert, rights)
 	case req.Priority == ImminentPeril && !rights.allow(MayCallImminentPeril):
 		return Intent{}, Transition{}, ErrNotAuthorised
-	case req.Priority == ImminentPeril && !g.inEmergency():
+	case req.Priority == ImminentPeril && (!g.inEmergency() || g.meg == MEGCancelPending):
+		// To join an emergency that is being cancelled would give an ordinary call.
 		return g.requestPeril()
 	}
 	t, intent := g.begin("6.2.8.1.2"), g.newIntent()

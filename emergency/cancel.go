@@ -151,6 +151,11 @@ func (g *Group) Withdraw(intent Intent) Transition {
 		g.user.leaving = true
 		g.leaveEmergency()
 	}
+	if g.peril.heldBy(intent) && g.peril.raising() {
+		// Unlike a refusal, this says nothing of another user's imminent peril.
+		t.took("G.8 call-withdrawn")
+		g.perilDenied()
+	}
 	g.reject(&t, intent, Indications{}, false)
 	return g.end(t)
 }

@@ -35,7 +35,8 @@ func (u *User) NewGroup() *Group {
 	return &Group{user: u, meg: MEGNoEmergency, megc: MEGCCapable, mea: MEANoAlert, mig: MIGNoImminentPeril, migc: MIGCCapable}
 }
 
-// Group holds the five machines of one user on one group.
+// Group holds the five machines of one user on one group. Only [User.NewGroup]
+// makes a usable one.
 type Group struct {
 	user *User
 

@@ -75,6 +75,10 @@ func (g *Group) alertAccepted(t *Transition, answer Answer) {
 	case answer.Indications.Alert == True:
 		t.took("6.2.8.1.4 1b-ii")
 		g.alertStands()
+	case answer.Indications.Emergency == False:
+		// Silence grants an alert only along with its emergency.
+		t.took("6.2.8.1.4 alert-in-doubt")
+		g.alertInDoubt()
 	default:
 		t.took("6.2.8.1.4 1b-iii")
 		g.alertStands()
@@ -123,7 +127,7 @@ func (g *Group) perilAccepted(t *Transition, answer Answer) {
 func (g *Group) Confirmed(intent Intent, said Indications) Transition {
 	t := g.begin("6.2.8.1.16")
 	if g.emergency.heldBy(intent) && g.emergency.raising() {
-		if said.Emergency == True || said.Emergency == Absent && said.ImminentPeril == Absent {
+		if said.confirmsEmergency() {
 			t.took("6.2.8.1.16 emergency-granted")
 			g.emergencyGranted()
 		} else {
@@ -132,18 +136,30 @@ func (g *Group) Confirmed(intent Intent, said Indications) Transition {
 		}
 	}
 	if g.alert.heldBy(intent) && g.alert.raising() {
-		if said.Alert == False {
-			t.took("6.2.8.1.16 alert-denied")
-			g.alertRefused()
-		} else {
-			t.took("6.2.8.1.16 alert-granted")
-			g.alertStands()
-		}
+		g.alertConfirmed(&t, said)
 	}
 	if g.peril.heldBy(intent) && g.peril.raising() {
 		g.perilConfirmed(&t, said)
 	}
 	return g.end(t)
+}
+
+func (i Indications) confirmsEmergency() bool {
+	return i.Emergency == True || i.Emergency == Absent && i.ImminentPeril == Absent
+}
+
+func (g *Group) alertConfirmed(t *Transition, said Indications) {
+	switch {
+	case said.Alert == False:
+		t.took("6.2.8.1.16 alert-denied")
+		g.alertRefused()
+	case said.Alert == True, said.confirmsEmergency():
+		t.took("6.2.8.1.16 alert-granted")
+		g.alertStands()
+	default:
+		t.took("6.2.8.1.16 alert-in-doubt")
+		g.alertInDoubt()
+	}
 }
 
 func (g *Group) perilConfirmed(t *Transition, said Indications) {

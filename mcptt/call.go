@@ -55,6 +55,9 @@ type Call struct {
 	// plain is set when the network holds this call at normal priority, whatever
 	// we remember of its group.
 	plain bool
+	// perilToAsk is set when the user's imminent peril was left unsaid for the sake
+	// of an emergency that turned out to be over.
+	perilToAsk bool
 
 	leg      *leg            // its dialog and media, or those of its session
 	identity URI             // the MCPTT session identity of a call in a session
@@ -170,8 +173,11 @@ func (call *Call) activate() {
 	if !call.incoming {
 		call.forgetStalePriority()
 	}
-	call.publish()
-	call.setUpEnded(nil)
+	if call.publish(); call.perilToAsk {
+		call.askForPeril()
+	} else {
+		call.setUpEnded(nil)
+	}
 }
 
 func (call *Call) notActive() error {

@@ -60,6 +60,13 @@ func (w *callWish) request() emergency.CallRequest {
 	return emergency.CallRequest{Priority: w.Priority, Alert: w.Alert}
 }
 
+// withoutAlert is the wish for a second try. The first has raised the alert, and
+// the user may have cancelled it since.
+func (w callWish) withoutAlert() *callWish {
+	w.Alert = false
+	return &w
+}
+
 // refusal is why the profile does not allow the priority, if it does not.
 func (w *callWish) refusal() error {
 	switch w.Priority {
@@ -100,7 +107,7 @@ func (c *Client) Call(ctx context.Context, group URI, options *CallOptions) (*Ca
 	}
 	call, err := c.callOrUpgrade(ctx, wish)
 	if errors.Is(err, errCallLost) {
-		return c.callOrUpgrade(ctx, wish)
+		return c.callOrUpgrade(ctx, wish.withoutAlert())
 	}
 	return call, err
 }
@@ -262,7 +269,7 @@ func (call *Call) firstAccepted(re reply) {
 
 func (call *Call) firstRefused(re reply) {
 	if r := call.first; r.joinedAStaleEmergency(re) {
-		r.intent, call.plain = emergency.Intent{}, true
+		r.intent, call.plain, call.perilToAsk = emergency.Intent{}, true, call.wish.Priority == ImminentPeril
 		call.sendFirst()
 	} else {
 		call.placingFailed(re)
@@ -275,6 +282,12 @@ func (call *Call) firstRefused(re reply) {
 func (r *request) joinedAStaleEmergency(re reply) bool {
 	return r.asksFor() == Normal && r.intent.Priority > Normal &&
 		re.Status == sip.StatusForbidden && rejected(re.err).Warning.Code == 0
+}
+
+// askForPeril ends the set-up with an upgrade. There is a call whatever its answer.
+func (call *Call) askForPeril() {
+	call.perilToAsk = false
+	call.upgrade(call.wish.withoutAlert(), func(error) { call.setUpEnded(nil) })
 }
 
 func (call *Call) placingFailed(re reply) {

@@ -75,7 +75,7 @@ func (s *Session) reinvited(req *sip.Request, n *sipmsg.Notice) {
 		s.client.group(s.leaving.group.id).invited(n)
 	case !call.isOn(n.Group):
 		s.called(n, "")
-	case call.awaitsConfirmation() && !s.client.onlyRefreshes(req):
+	case call.awaitsConfirmation() && !s.client.onlyRefreshes(req) && !call.isCrossedBy(n):
 		call.confirmed(n)
 	default:
 		call.group.invited(n)
@@ -84,6 +84,12 @@ func (s *Session) reinvited(req *sip.Request, n *sipmsg.Notice) {
 
 func (call *Call) awaitsConfirmation() bool {
 	return !call.incoming && (call.stage == CallConnecting || !call.first.settled())
+}
+
+// isCrossedBy recognises news of another user, sent before the network read our
+// REFER. Its indications are that user's, and no answer to what we asked for.
+func (call *Call) isCrossedBy(n *sipmsg.Notice) bool {
+	return !call.first.settled() && n.User != "" && !call.client.isUser(n.User)
 }
 
 // onlyRefreshes recognises a re-INVITE that says nothing of any call. 6.2.8.1.16

@@ -2,9 +2,7 @@ package mcptt_test
 
 import (
 	"context"
-	"html"
 	"net/url"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -110,7 +108,7 @@ func TestEveryStepOfARefer(t *testing.T) {
 		p.assertReferHeaders(refer, d)
 		assert.Equal(p, "<cid:"+strings.Trim(refer.Header("Content-ID"), "<>")+">", refer.Header("Refer-To"))
 		assert.Equal(p, "application/resource-lists+xml", refer.Header("Content-Type"))
-		group, headers, inner := p.referredInvite(html.UnescapeString(regexp.MustCompile(`entry uri="([^"]*)"`).FindStringSubmatch(refer.Body())[1]))
+		group, headers, inner := p.referredInvite(referredEntry(refer))
 		assert.Equal(p, string(fire1), group, "step 2")
 		assert.Equal(p, callAccepts, strings.Join(headers["Accept-Contact"], ", "), "steps 2a and 2b")
 		assert.Equal(p, "chat", inner.Element("session-type"), "step 2c")

@@ -50,7 +50,7 @@ func (n *Negotiator) SetLocal(local Media) error {
 	}
 	n.local = local.clone()
 	if local.signallingOnly() {
-		n.local.Floor.Queueing = true // It never asks for the floor, so it can agree to this.
+		n.local.Floor.Queueing = true // It takes no part in floor control, so it can agree to this.
 	} else {
 		n.agreed.codecs = commonCodecs(n.agreed.codecs, local.Codecs)
 	}
