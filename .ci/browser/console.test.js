@@ -29,7 +29,7 @@ test("an alert appears, is cancelled from the page, and the handset's MEA return
 
   await network("alert", engine);
   await network("await-state", { ...engine, MEA: 3 });
-  for (const text of ["New alert", "Station 7", "fireground-1", /53\.407\d\dN 2\.991\d\dW/]) await sees(row(page, engine), text);
+  for (const text of ["New alert", "Station 7", "fireground-1", /53\.407\d\d°N 2\.991\d\d°W/]) await sees(row(page, engine), text);
   await titled(page, "1 NEW ALERT · Dispatcher");
   await sees(page.locator("#scale"), "200 m");
 
@@ -277,7 +277,7 @@ test("the demo needs nothing else", async (t) => {
   const { page } = await openPage(t, browser, dispatcher.address);
   await sees(page, "Demo: simulated units");
   for (const text of ["Alert from ladder-4", "Imminent peril on water-rescue from boat-2", "Emergency on fireground-1 from engine-7"]) await logged(page, text);
-  for (const user of ["tanker-31", "medic-12"]) await row(page, { user }).press("a");
+  for (const user of ["tanker-31", "rescue-1", "hazmat-3", "medic-12"]) await row(page, { user }).press("a");
   await row(page, engine).locator(".name").click();
   await logged(page, "Acknowledged medic-12");
   await screenshot(page, "demo");

@@ -26,11 +26,11 @@ var roster = []unitSpec{
 	{"sip:tanker-31@county.example", "", "County Fire, mutual aid", mutualAid, -820, 430},
 	{"sip:medic-12@ambulance.example", "sip:triage@ambulance.example", "Ambulance Service", medical, 520, -380},
 	{"sip:boat-2@fire.example", "", "Fire and Rescue, Marine", rescue, -430, -520},
+	{"sip:rescue-1@fire.example", "sip:search-1@fire.example", "Fire and Rescue, Station 1", fireground, 60, -330},
+	{"sip:hazmat-3@fire.example", "", "Fire and Rescue, Station 3", fireground, 690, 180},
 	{"sip:ladder-4@fire.example", "sip:roof-sector@fire.example", "Fire and Rescue, Station 4", fireground, 260, 330},
 	{"sip:engine-7@fire.example", "sip:attack-1@fire.example", "Fire and Rescue, Station 7", fireground, 0, 0},
 	{"sip:engine-9@fire.example", "sip:water-supply@fire.example", "Fire and Rescue, Station 9", fireground, -280, 190},
-	{"sip:rescue-1@fire.example", "sip:search-1@fire.example", "Fire and Rescue, Station 1", fireground, 140, -150},
-	{"sip:hazmat-3@fire.example", "", "Fire and Rescue, Station 3", fireground, 690, 180},
 	{"sip:boat-5@fire.example", "", "Fire and Rescue, Marine", rescue, -760, -340},
 	{"sip:medic-15@ambulance.example", "", "Ambulance Service", medical, 840, -110},
 }
@@ -82,10 +82,10 @@ func (d *demo) play(ctx context.Context) {
 	if d.server.Wait(ctx, func() bool { return d.server.User(demoDispatcher).Registered }) != nil {
 		return
 	}
-	opening := []move{(*unit).alert, (*unit).alert, (*unit).perilCall, (*unit).alert, (*unit).emergencyCall}
+	opening := []move{(*unit).alert, (*unit).alert, (*unit).perilCall, (*unit).alert, (*unit).alert, (*unit).alert, (*unit).emergencyCall}
 	for i, next := range opening {
 		d.units[i].perform(ctx, next)
-		if !pause(ctx, 1500*time.Millisecond, nil) {
+		if !pause(ctx, time.Second, nil) {
 			return
 		}
 	}

@@ -54,7 +54,7 @@ type move func(*unit, context.Context) error
 // perform ignores the outcome. A move may be refused, or overtaken by the operator,
 // and the next is chosen from whatever state that leaves.
 func (u *unit) perform(ctx context.Context, m move) {
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
 	_ = m(u, ctx)
 }

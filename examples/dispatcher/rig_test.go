@@ -182,7 +182,7 @@ type tab struct {
 
 // open returns a page that has had its first update.
 func (c *console) open() *tab {
-	response, err := c.browser.Do(c.request(http.MethodGet, "/api/events", "")) //nolint:bodyclose // The test's end closes it.
+	response, err := c.browser.Do(c.request(http.MethodGet, "/api/events", ""))
 	require.NoError(c.t, err)
 	c.t.Cleanup(func() { response.Body.Close() })
 	require.Equal(c.t, http.StatusOK, response.StatusCode)

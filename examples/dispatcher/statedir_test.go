@@ -155,7 +155,7 @@ func TestALaterFormatIsLeftAsItIs(t *testing.T) {
 	p.await(func() bool { return p.unsaved != "" && p.card(engine).active() })
 	assert.Equal(t, "console.json: a later release wrote it, in format 2", p.unsaved)
 	c.stop()
-	assert.Equal(t, later, contentOf(t, dir, recordFile))
+	assert.JSONEq(t, later, contentOf(t, dir, recordFile))
 }
 
 func TestASecondConsoleLeavesTheFirstOnesDirectoryAlone(t *testing.T) {

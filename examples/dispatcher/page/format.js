@@ -33,8 +33,8 @@ const dayAndMonth = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "s
 // moment is the time of day, with the date unless that is today's.
 export const moment = (time, now) => (day(time) === day(now) ? clock(time) : `${dayAndMonth.format(time)} ${clock(time)}`);
 
-export const latitude = (degrees, digits) => `${Math.abs(degrees).toFixed(digits)}${degrees < 0 ? "S" : "N"}`;
-export const longitude = (degrees, digits) => `${Math.abs(degrees).toFixed(digits)}${degrees < 0 ? "W" : "E"}`;
+export const latitude = (degrees, digits) => `${Math.abs(degrees).toFixed(digits)}°${degrees < 0 ? "S" : "N"}`;
+export const longitude = (degrees, digits) => `${Math.abs(degrees).toFixed(digits)}°${degrees < 0 ? "W" : "E"}`;
 
 export const distance = (metres) => (metres < 1000 ? `${number(Math.ceil(metres))} m` : `${number(Math.ceil(metres / 100) / 10)} km`);
 
