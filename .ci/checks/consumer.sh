@@ -29,7 +29,7 @@ consume() {
   go -C "$dir" mod init example.com/consumer
   go -C "$dir" get "$module@$1"
   local output
-  output=$(go -C "$dir" run -mod=mod -trimpath .)
+  output=$(go -C "$dir" run -mod=mod .)
   echo "$1: $output"
   [ "$output" = "MEA 3: emergency-alert-initiated; the server has 1" ]
 }

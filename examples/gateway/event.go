@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/mcptt-go/sdk/examples/internal/connect"
@@ -30,17 +32,34 @@ var needsGroup = map[string]bool{
 
 type eventLine struct {
 	Event, User, Group, Alias string
-	Alert                     bool
-	Lat, Lon                  json.RawMessage
+	Alert, Lat, Lon           json.RawMessage
+}
+
+// nearJSON matches a string, and outside strings what JSON forbids and yet has only
+// one meaning: a trailing comma, and the numbers that Python writes for a radio
+// without a fix.
+var nearJSON = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity|,\s*(?:}|$)`)
+
+func mend(text string) string {
+	return nearJSON.ReplaceAllStringFunc(text, func(match string) string {
+		switch match[0] {
+		case '"':
+			return match
+		case ',':
+			return match[1:]
+		}
+		return strconv.Quote(match)
+	})
 }
 
 // parseEvent reads a line. With an error, it returns as much as it understood.
 func parseEvent(text string) (e event, err error) {
 	var line eventLine
+	text = mend(text)
 	if err := json.Unmarshal([]byte(text), &line); err != nil {
 		return e, explain(err)
 	}
-	e.name, e.alert = strings.ToLower(strings.TrimSpace(line.Event)), line.Alert
+	e.name = strings.ToLower(strings.TrimSpace(line.Event))
 	if e.user, err = connect.URI(`"user"`, line.User); err != nil {
 		return e, err
 	}
@@ -53,12 +72,13 @@ func parseEvent(text string) (e event, err error) {
 			return e, err
 		}
 	}
-	var badAlias, badPosition error
+	var badAlias, badAlert, badPosition error
 	if strings.TrimSpace(line.Alias) != "" {
 		e.alias, badAlias = connect.URI(`"alias"`, line.Alias)
 	}
+	e.alert, badAlert = line.alert()
 	e.position, badPosition = line.position()
-	e.flaw = errors.Join(badAlias, badPosition, unknownKey(text))
+	e.flaw = errors.Join(badAlias, badAlert, badPosition, unknownKey(text))
 	return e, nil
 }
 
@@ -74,6 +94,15 @@ func unknownKey(text string) error {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.DisallowUnknownFields()
 	return decoder.Decode(new(eventLine))
+}
+
+func (l *eventLine) alert() (bool, error) {
+	text := unquoted(l.Alert)
+	alert, err := strconv.ParseBool(text)
+	if err != nil && text != "" {
+		return false, errors.New(`"alert" must be true or false`)
+	}
+	return alert, nil
 }
 
 func (l *eventLine) position() (location.Position, error) {
@@ -92,10 +121,18 @@ func (l *eventLine) position() (location.Position, error) {
 	return position, nil
 }
 
-// degrees takes a number, quoted or not. It is nil for one that is absent, null or empty.
+// degrees is nil for a number that is absent.
 func degrees(raw json.RawMessage) (value *float64, err error) {
-	if text := strings.Trim(string(raw), `" `); text != "" {
+	if text := unquoted(raw); text != "" {
 		err = json.Unmarshal([]byte(text), &value)
 	}
 	return value, err
+}
+
+// unquoted takes a value with or without quotes. It is empty for null.
+func unquoted(raw json.RawMessage) string {
+	if text := strings.Trim(string(raw), `" `); text != "null" {
+		return text
+	}
+	return ""
 }

@@ -150,6 +150,8 @@ func TestABadLineFailsAndTheNextWorks(t *testing.T) {
 func TestAFlawInALineDoesNotCostItsAlert(t *testing.T) {
 	for member, cause := range map[string]string{
 		`"lat":91,"lon":0`:             "Latitude",
+		`"lat":NaN,"lon":-Infinity`:    "decimal degrees",
+		`"alert":"perhaps"`:            "true or false",
 		`"lat":52.52`:                  "must both be",
 		`"lat":"52,52","lon":"13,405"`: "decimal degrees",
 		`"latitude":52.52`:             "latitude",
@@ -161,6 +163,18 @@ func TestAFlawInALineDoesNotCostItsAlert(t *testing.T) {
 		assert.Len(t, exit.Lines(`"type":"problem","line":2`, cause), 1, "%s in\n%s", cause, exit.Out)
 		require.Len(t, server.Alerts(), 1, member)
 		assert.Nil(t, server.Alerts()[0].Position.Point, member)
+	}
+}
+
+func TestWhatHasOnlyOneMeaningIsUnderstood(t *testing.T) {
+	for _, text := range []string{
+		`{"event":"call","user":"sip:NaN@lmr.example","group":"sip:g@x","alert":true,"lat":null,"lon":null},`,
+		`{"Event":" CALL","user":"sip:NaN@lmr.example ","group":"sip:g@x","alert":"true","lat":"","lon":"", }`,
+		`{"event":"call","user":"sip:NaN@lmr.example","group":"sip:g@x","alert":1,"alias":null}`,
+	} {
+		got, err := parseEvent(text)
+		require.NoError(t, err, text)
+		assert.Equal(t, event{name: "call", user: "sip:NaN@lmr.example", group: "sip:g@x", alert: true}, got, text)
 	}
 }
 

@@ -25,8 +25,11 @@ func (p *Printer) Print(line Line) {
 	}
 	text := line.Text
 	if p.JSON {
-		data, _ := json.Marshal(line) // A Line holds nothing that JSON cannot.
-		text = string(data)
+		var data strings.Builder
+		encoder := json.NewEncoder(&data)
+		encoder.SetEscapeHTML(false)
+		_ = encoder.Encode(line) // A Line holds nothing that JSON cannot.
+		text = strings.TrimSuffix(data.String(), "\n")
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
