@@ -1,7 +1,6 @@
 package mcptt
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
@@ -121,15 +120,9 @@ func (r *request) info(said emergency.Indications) {
 // upheld it. A server tells everyone of a cancel but the one who asked.
 func (r *request) settleOther() {
 	r.otherIsOpen = false
-	if c := r.group.client; r.alertSaid != emergency.True && r.othersAlert() != nil {
+	if c := r.group.client; r.alertSaid != emergency.True && c.board.endedBy(r.group.id, r.other) != nil {
 		c.alertCancelled(r.group.id, r.other, c.config.User)
 	}
-}
-
-// othersAlert finds the alert to be cancelled, which may have named no group.
-func (r *request) othersAlert() *Alert {
-	board := &r.group.client.board
-	return cmp.Or(board.get(r.group.id, r.other), board.get("", r.other))
 }
 
 // awaitConfirmation bounds the wait for what the network still owes.
@@ -144,7 +137,7 @@ func (r *request) expire() {
 	r.unconfirmed = true
 	c.emit(Unconfirmed{Group: r.group.id, Asked: r.intent.Indications})
 	// Some servers send no receipt. But an alert heard of since then still stands.
-	if alert := r.othersAlert(); r.otherIsOpen && r.call == nil && alert != nil && !alert.Updated.After(r.asked) {
+	if alert := c.board.endedBy(r.group.id, r.other); r.otherIsOpen && r.call == nil && alert != nil && !alert.Updated.After(r.asked) {
 		r.settleOther()
 	}
 	r.otherIsOpen = false
