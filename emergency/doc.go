@@ -7,9 +7,9 @@
 // # Driving the machines
 //
 // Keep one [User] for each user and one [Group] for each group of that user.
-// An action, such as [Group.SendAlert] or [Group.Call], returns an [Intent]:
-// what the request has to carry. Send the request, and hand the Intent back
-// with what became of it:
+// The user's actions are [Group.SendAlert], [Group.Call], [Group.Upgrade] and
+// [Group.Cancel]. Each returns an [Intent]: what the request has to carry. Send
+// the request, and hand the Intent back with what became of it:
 //
 //	2xx                                   Group.Accepted
 //	a definite 4xx, 5xx or 6xx            Group.Refused
@@ -23,6 +23,10 @@
 //
 // What the network says unasked goes to [Group.Notified] (MESSAGE),
 // [Group.Invited] (INVITE and re-INVITE), [Group.Receipt] and [Group.Released].
+//
+// Every input returns a [Transition], with the states before and after it and
+// the clause that it followed. To survive a restart, save [Group.State] and
+// [Group.AlertOutstanding], and give them to [Group.Restore].
 //
 // # The caller's duties
 //

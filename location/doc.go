@@ -26,4 +26,7 @@
 //   - wait as long as [Reporter.Next] says;
 //   - take a position and pass it, known or not, to [Reporter.Observe];
 //   - send the report, if there is one.
+//
+// Pass each configuration to [Reporter.Configure]. [Reporter.AlertReport] and
+// [Reporter.RequestedReport] make the reports that wait for no trigger.
 package location

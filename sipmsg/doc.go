@@ -28,7 +28,7 @@
 //
 // Every string is checked before it reaches a header, and an error names the
 // field. The default wire form is the current specification's; a [Dialect]
-// selects the others.
+// selects the others. [Priorities] holds the network's Resource-Priority values.
 //
 // # Receiving
 //

@@ -3,6 +3,9 @@
 // settings ([Settings]) and resource lists ([MarshalResourceList]). Location
 // bodies are in package location.
 //
+// Users, groups and services are named by a [URI]. One name has many spellings,
+// so compare with [URI.Equal], and key a map by [URI.Canonical].
+//
 // # Writing
 //
 // Marshal writes the schema's form in UTF-8, on one line, with all text
