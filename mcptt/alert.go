@@ -86,6 +86,7 @@ func (c *Client) SendAlert(ctx context.Context, group URI, options *AlertOptions
 		alert, own = own.snapshot(), nil
 		return err
 	})
+	alert.Position = alert.Position.Clone()
 	return alert, err
 }
 
