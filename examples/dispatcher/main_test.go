@@ -32,7 +32,8 @@ func program(t *testing.T, args ...string) *exec.Cmd {
 	self, err := os.Executable()
 	require.NoError(t, err)
 	command := exec.CommandContext(t.Context(), self, args...)
-	command.Env = append(os.Environ(), asProgram+"=1")
+	// With -cover, a process that has nowhere to write its coverage prints a warning.
+	command.Env = append([]string{asProgram + "=1", "GOCOVERDIR=" + t.TempDir()}, os.Environ()...)
 	return command
 }
 
