@@ -88,7 +88,7 @@ func (o *options) flags() *flag.FlagSet {
 		o.dialect, err = sipmsg.ParseDialect(list)
 		return err
 	})
-	flags.Func("bar", "local policy: refuse the unit with this `URI` every alert and emergency (repeatable)", func(text string) error {
+	flags.Func("bar", "local policy: refuse the unit with this `URI` every alert, emergency and cancel (repeatable)", func(text string) error {
 		user, err := connect.URI("the unit", text)
 		o.barred = append(o.barred, user)
 		return err

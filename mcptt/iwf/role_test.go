@@ -101,6 +101,15 @@ func TestLocalPolicyThatBarsTheCallLetsTheAlertThrough(t *testing.T) {
 	}, bar(profile.EmergencyCall))
 }
 
+func TestLocalPolicyLeavesAUserInEmergencyANormalCall(t *testing.T) {
+	withRig(t, func(r *rig) {
+		r.enterEmergency()
+		invite, _ := r.call(nil)
+		assert.Empty(r, invite.Says())
+		r.requireState(r.radio, "set")
+	}, bar(profile.EmergencyCall))
+}
+
 func TestLocalPolicyAuthorisesTheCancel(t *testing.T) {
 	withRig(t, func(r *rig) {
 		r.alert(r.radio, fire1)

@@ -2,7 +2,6 @@ package mobile_test
 
 import (
 	"fmt"
-	"log"
 
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/mcptt/mobile"
@@ -16,7 +15,8 @@ func Example() {
 	config.User, config.PSI, config.Server = "sip:unit7@fire.example", string(server.PSI), server.URL
 	client, err := mobile.NewClient(config, nil)
 	if err != nil {
-		log.Fatal(err)
+		fmt.Println(err)
+		return
 	}
 	defer client.Close()
 
