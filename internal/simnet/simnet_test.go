@@ -126,6 +126,7 @@ func TestStreamStallsUnderAPartition(t *testing.T) {
 		text, err := p.received()
 		require.NoError(p, err)
 		require.Equal(p, "in flight, held", text)
+		time.Sleep(time.Nanosecond)
 		_, err = p.far.Write([]byte("late"))
 		require.ErrorIs(p, err, syscall.EPIPE)
 	})

@@ -83,8 +83,12 @@ func (s *stream) Write(p []byte) (written int, err error) {
 		if err := s.failure(s.writeDeadline); err != nil {
 			return written, err
 		}
-		ending := s.ending()
-		if reached(ending.due) {
+		refusedFrom := s.ending().due
+		if !refusedFrom.IsZero() && s.host.network.faults.MinDelay > 0 {
+			// What arrives with the end is read first, however goroutines are scheduled.
+			refusedFrom = refusedFrom.Add(time.Nanosecond)
+		}
+		if reached(refusedFrom) {
 			return written, syscall.EPIPE
 		}
 		if n := min(len(p)-written, window-s.peer.unread); n > 0 {
@@ -94,7 +98,7 @@ func (s *stream) Write(p []byte) (written int, err error) {
 		if written == len(p) {
 			return written, nil
 		}
-		s.host.network.wait(&s.changed, nil, ending.due, s.writeDeadline)
+		s.host.network.wait(&s.changed, nil, refusedFrom, s.writeDeadline)
 	}
 }
 

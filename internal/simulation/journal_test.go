@@ -122,7 +122,13 @@ func (f failureWriter) Write(record []byte) (int, error) {
 // String gives the trace. Lines of one instant come from several goroutines, and so are sorted. Call-IDs, which are
 // random, are numbered.
 func (j *journal) String() string {
-	slices.SortStableFunc(j.lines, func(a, b line) int { return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.who, b.who)) })
+	slices.SortStableFunc(j.lines, func(a, b line) int {
+		order := cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.who, b.who))
+		if order == 0 && strings.HasSuffix(a.who, " result") { // Each operation has a goroutine.
+			return cmp.Compare(a.text, b.text)
+		}
+		return order
+	})
 	var text strings.Builder
 	numbers := map[string]int{}
 	for _, l := range j.lines {
