@@ -94,7 +94,7 @@ func (c *Client) SendAlert(ctx context.Context, group URI, options *AlertOptions
 // user's own, pending ones too. It is the board of a console.
 func (c *Client) Alerts() (alerts []Alert) {
 	c.conn.locked(func() {
-		alerts = make([]Alert, 0, len(c.board.alerts)+1)
+		alerts = make([]Alert, 0, len(c.board.alerts)+len(c.groups))
 		for _, g := range c.groups {
 			if g.alert.active() {
 				alerts = append(alerts, g.alert.snapshot())

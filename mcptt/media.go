@@ -104,7 +104,7 @@ func (c *Client) openLeg(group URI, then func(*leg, error)) {
 
 func (l *leg) tellMedia(status CallStatus) {
 	if l != nil && l.stream.Update != nil {
-		update := l.stream.Update
+		update, status := l.stream.Update, status // Copied here, so that a call with no media allocates none.
 		l.updates.offer(func() { update(status) })
 	}
 }

@@ -197,8 +197,7 @@ func (f FloorControl) answer(offered FloorControl) FloorControl {
 }
 
 func (n *Negotiator) write(d *description) []byte {
-	const usualSize = 256
-	text := d.appendTo(make([]byte, 0, usualSize), &n.local)
+	text := d.appendTo(make([]byte, 0, usualSDPSize), &n.local)
 	if !bytes.Equal(text, n.lastSent) { // RFC 3264 8
 		n.version++
 		n.lastSent = text

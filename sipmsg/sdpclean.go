@@ -2,7 +2,6 @@ package sipmsg
 
 import (
 	"errors"
-	"slices"
 	"strings"
 )
 
@@ -13,6 +12,9 @@ import (
 const (
 	maxSDP     = 32 << 10
 	maxStreams = 16
+
+	usualSDPSize = 256
+	usualStreams = 2 // speech and floor control
 )
 
 var (
@@ -42,7 +44,8 @@ func cleanSDP(text []byte) (string, []mediaLine, error) {
 	if len(lines) == 0 || strings.TrimSpace(lines[0]) != "v=0" {
 		return "", nil, errNotSDP
 	}
-	c := cleaner{sections: []section{{opening: "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-"}}}
+	c := cleaner{sections: make([]section, 1, 1+usualStreams), mediaLines: make([]mediaLine, 0, usualStreams)}
+	c.sections[0].opening = "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-"
 	for _, line := range lines[1:] {
 		if err := c.add(strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))); err != nil {
 			return "", nil, err
@@ -89,15 +92,19 @@ func (c *cleaner) addMedia(fields []string) error {
 }
 
 func (c *cleaner) text() string {
-	var lines []string
+	text := make([]byte, 0, usualSDPSize)
 	for i, s := range c.sections {
-		lines = append(lines, s.opening, s.connection)
-		if i == 0 {
-			lines = append(lines, "t=0 0")
+		if text = appendLine(text, s.opening); s.connection != "" {
+			text = appendLine(text, s.connection)
 		}
-		lines = append(lines, s.attributes...)
+		if i == 0 {
+			text = appendLine(text, "t=0 0")
+		}
+		for _, attribute := range s.attributes {
+			text = appendLine(text, attribute)
+		}
 	}
-	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return line == "" }), "\r\n") + "\r\n"
+	return string(text)
 }
 
 func (l mediaLine) isSpeech() bool {

@@ -92,7 +92,7 @@ func checkCharacters(uri string) error {
 			}
 			continue
 		default:
-			if unicode.IsPrint(r) {
+			if ' ' < r && r <= '~' || unicode.IsPrint(r) {
 				continue
 			}
 		}

@@ -172,7 +172,7 @@ func (b *bench) growth() ([]figure, error) {
 			return times, nil
 		})
 	}
-	s, err := b.alternate(withOnBoard(10*b.flood), withOnBoard(b.flood))
+	s, err := b.alternate(withOnBoard(10*b.flood), withOnBoard(b.flood), 0) // Filling the board warms up.
 	if err != nil {
 		return nil, err
 	}

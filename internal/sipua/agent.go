@@ -47,7 +47,8 @@ type Agent struct {
 	closed       bool
 	clock        clock
 	random       rand.PCG
-	scratch      []byte // the message being put together
+	draft        []byte // the request last encoded
+	scratch      []byte // the message on its way to a socket
 	sockets      map[*socket]struct{}
 	opened       uint64
 	clients      map[clientKey]*transaction

@@ -26,6 +26,12 @@ type envelope struct {
 	branch string
 }
 
+// kept returns an envelope that outlives the encoding of the next request.
+func (e envelope) kept() envelope {
+	e.data = bytes.Clone(e.data)
+	return e
+}
+
 func newBranch() string { return magicCookie + sipsyntax.NewToken() }
 
 // encoder writes a message line by line, and notes a line that would break in two on the wire.
@@ -72,8 +78,9 @@ type outgoing struct {
 	credentials []sip.Header
 }
 
+// encodeRequest returns an envelope that is valid until the next request is encoded.
 func (a *Agent) encodeRequest(req outgoing, branch string) (envelope, error) {
-	e := &encoder{data: a.scratch[:0]}
+	e := &encoder{data: a.draft[:0]}
 	e.line(string(req.Method), " ", req.uri, " SIP/2.0")
 	viaAt := len(e.data)
 	for _, h := range req.Headers() {
@@ -92,8 +99,8 @@ func (a *Agent) encodeRequest(req outgoing, branch string) (envelope, error) {
 	if len(e.data) > sipsyntax.MaxMessage {
 		return envelope{}, ErrTooLarge
 	}
-	a.scratch = e.data
-	return envelope{data: bytes.Clone(e.data), viaAt: viaAt, branch: branch}, e.err
+	a.draft = e.data
+	return envelope{data: e.data, viaAt: viaAt, branch: branch}, e.err
 }
 
 // replaces reports whether the encoder writes a header itself.

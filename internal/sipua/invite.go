@@ -189,6 +189,7 @@ func (inv *invitation) acknowledge(res *sip.Response) {
 	ack := d.address(sip.NewRequest(sip.ACK, sip.Uri{}), request.cseq)
 	ack.credentials = request.credentials
 	if encoded, err := d.agent.encodeRequest(ack, newBranch()); err == nil {
+		encoded = encoded.kept()
 		inv.acks = append(inv.acks, sentAck{tag, encoded})
 		inv.sendAck(encoded)
 	}

@@ -51,7 +51,11 @@ func (a *Agent) begin(path Path, req outgoing, branch string, report func(*sip.R
 		t.failSoon(err)
 		return t
 	}
-	path.route(len(t.envelope.data), t.transmit)
+	if path.route(len(t.envelope.data), t.transmit); t.state == calling && t.flow.reliable() {
+		t.envelope = envelope{} // it is never sent again
+	} else {
+		t.envelope = t.envelope.kept()
+	}
 	return t
 }
 
@@ -122,7 +126,7 @@ func (t *transaction) receiveForInvite(res *sip.Response) {
 			_ = t.flow.sendRequest(ack) // if it is lost, the response comes again
 		}
 		if err == nil && !t.flow.reliable() {
-			t.linger(completed, ack)
+			t.linger(completed, ack.kept())
 		} else {
 			t.terminate()
 		}
