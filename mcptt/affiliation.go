@@ -20,7 +20,7 @@ func (c *Client) Affiliate(ctx context.Context, group URI) error {
 	return c.changeAffiliation(ctx, group, true)
 }
 
-// Deaffiliate takes a group out of them, and returns when a NOTIFY confirms it.
+// Deaffiliate ends the affiliation to a group, and returns when a NOTIFY confirms it.
 func (c *Client) Deaffiliate(ctx context.Context, group URI) error {
 	return c.changeAffiliation(ctx, group, false)
 }

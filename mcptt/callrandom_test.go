@@ -92,7 +92,7 @@ func (d slowFix) Locate(context.Context) (location.Position, error) {
 
 func (b *callBrawl) mediaPlane(event mcptttest.MediaEvent) {
 	if session := b.session.Load(); session != nil && event.Connected {
-		_ = session.Connected(mcptt.Connect{Identity: event.Session, Group: event.Group})
+		_ = session.Connected(mcptt.ConnectMessage{Identity: event.Session, Group: event.Group})
 	} else if session != nil {
 		_ = session.Disconnected()
 	}

@@ -66,7 +66,7 @@ func ExampleClient_PreEstablish() {
 	}
 	go func() {
 		connect := <-mediaPlane
-		if err := session.Connected(mcptt.Connect{Identity: connect.Session, Group: connect.Group}); err != nil {
+		if err := session.Connected(mcptt.ConnectMessage{Identity: connect.Session, Group: connect.Group}); err != nil {
 			log.Print(err)
 		}
 	}()

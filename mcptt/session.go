@@ -78,8 +78,8 @@ func (c *Client) freeSession() *Session {
 	return nil
 }
 
-// Connect is what a Connect message of TS 24.380 says.
-type Connect struct {
+// ConnectMessage is what a Connect says on the media plane (TS 24.380).
+type ConnectMessage struct {
 	// Identity is the call's MCPTT session identity, by which it is later left.
 	Identity URI
 	// Group and Caller are needed only for a call that the network begins.
@@ -89,7 +89,7 @@ type Connect struct {
 // Connected reports a Connect. It confirms the call that is being placed, though
 // not its priority. With none being placed, it announces an incoming one. A
 // [StateError] says that it fits neither, and that the client is not in that call.
-func (s *Session) Connected(connect Connect) error {
+func (s *Session) Connected(connect ConnectMessage) error {
 	var check checks
 	check.optionalURI("Connect.Identity", connect.Identity)
 	check.optionalURI("Connect.Group", connect.Group)

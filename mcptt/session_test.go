@@ -30,7 +30,7 @@ func (p *callPeer) referred(session *mcptt.Session, options *mcptt.CallOptions) 
 	p.Helper()
 	placed := p.dial(p.ctx, fire1, options)
 	p.Take("REFER ")
-	require.NoError(p, session.Connected(mcptt.Connect{Identity: referredCall}))
+	require.NoError(p, session.Connected(mcptt.ConnectMessage{Identity: referredCall}))
 	call, err := placed()
 	require.NoError(p, err)
 	return call
@@ -73,7 +73,7 @@ func TestASessionIsSetUpAndReleased(t *testing.T) {
 		require.NoError(p, released())
 		<-call.Done()
 		assert.Equal(p, mcptt.SessionEnded{Session: session}, next[mcptt.SessionEnded](p.client))
-		for _, err := range []error{session.Release(p.ctx), session.Connected(mcptt.Connect{}), session.Disconnected(), session.SetMedia(callMediaAt(5000))} {
+		for _, err := range []error{session.Release(p.ctx), session.Connected(mcptt.ConnectMessage{}), session.Disconnected(), session.SetMedia(callMediaAt(5000))} {
 			p.requireStateError(err, mcptt.ErrCallEnded)
 		}
 		assert.Equal(p, []string{"open", "normal 55316", "connecting normal 55316", "active normal 55316", "ended normal 55316", "close"}, media.story())
@@ -117,7 +117,7 @@ func TestEveryStepOfARefer(t *testing.T) {
 		assert.Contains(p, inner.Body(), "mc_implicit_request", "step 11")
 		p.state("set MEG=4 MEGC=2 MEA=2") // The 2xx confirms nothing.
 
-		require.NoError(p, session.Connected(mcptt.Connect{Identity: referredCall, Group: fire1}))
+		require.NoError(p, session.Connected(mcptt.ConnectMessage{Identity: referredCall, Group: fire1}))
 		call, err := placed()
 		require.NoError(p, err)
 		assert.Equal(p, mcptt.Normal, call.Status().Priority, "a Connect confirms no priority")
@@ -200,7 +200,7 @@ func TestOnlyNewsOfTheCallConfirmsIt(t *testing.T) {
 		p.Take("REFER ")
 		d.reinvite(callSDP, 200) // a session refresh
 		d.reinvite(callBody("mcptt-calling-group-id="+string(fire2), "emergency-ind=true"), 200)
-		p.requireStateError(session.Connected(mcptt.Connect{Group: fire2}), mcptt.ErrCallExists)
+		p.requireStateError(session.Connected(mcptt.ConnectMessage{Group: fire2}), mcptt.ErrCallExists)
 		p.state("set MEG=4 MEGC=2")
 		p.client.requireState(fire2, "set MEG=2")
 
@@ -232,8 +232,8 @@ func TestAReferThatFailsAfterAConnect(t *testing.T) {
 			refer := p.Expect("REFER ")
 			assert.NotContains(p, refer.Body(), "audio", "the session's media stands")
 			var wrong *mcptt.FieldError
-			require.ErrorAs(p, session.Connected(mcptt.Connect{Identity: "sip:a@b\r\nX: y"}), &wrong)
-			require.NoError(p, session.Connected(mcptt.Connect{}))
+			require.ErrorAs(p, session.Connected(mcptt.ConnectMessage{Identity: "sip:a@b\r\nX: y"}), &wrong)
+			require.NoError(p, session.Connected(mcptt.ConnectMessage{}))
 			call, err := placed()
 			require.NoError(p, err)
 			p.Reply(refer, status, "")
@@ -321,7 +321,7 @@ func TestAnEmergencyIsNotMixedUpWithTheReferThatItOvertakes(t *testing.T) {
 
 		// All this is about the ordinary call.
 		d.reinvite(callBody("mcptt-calling-group-id="+string(fire1)), 200)
-		require.ErrorIs(p, session.Connected(mcptt.Connect{Identity: referredCall, Group: fire1}), mcptt.ErrCallEnded)
+		require.ErrorIs(p, session.Connected(mcptt.ConnectMessage{Identity: referredCall, Group: fire1}), mcptt.ErrCallEnded)
 		p.Reply(leave, 404, "")
 		assert.Equal(p, "<"+string(referredCall)+";method=BYE>", p.Take("REFER ").Header("Refer-To"))
 		require.ErrorIs(p, session.Disconnected(), mcptt.ErrCallEnded)
@@ -364,10 +364,10 @@ func TestTheNetworkBeginsACallInASession(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
 		session, d := p.preEstablished()
 		d.reinvite(callBody(byUnit8("emergency-ind=false")...), 200)
-		p.requireStateError(session.Connected(mcptt.Connect{}), mcptt.ErrCallNotActive)
+		p.requireStateError(session.Connected(mcptt.ConnectMessage{}), mcptt.ErrCallNotActive)
 		assert.Empty(p, p.client.Calls())
 
-		require.NoError(p, session.Connected(mcptt.Connect{Identity: referredCall, Group: fire1, Caller: unit8}))
+		require.NoError(p, session.Connected(mcptt.ConnectMessage{Identity: referredCall, Group: fire1, Caller: unit8}))
 		incoming := next[mcptt.IncomingCall](p.client)
 		assert.Equal(p, []any{unit8, mcptt.CallActive, mcptt.Normal}, []any{incoming.Status.Caller, incoming.Status.Stage, incoming.Status.Priority})
 		d.reinvite(callBody(byUnit8("imminentperil-ind=true")...), 200)
@@ -377,7 +377,7 @@ func TestTheNetworkBeginsACallInASession(t *testing.T) {
 		d.reinvite(callBody(byUnit8("emergency-ind=true", "alert-ind=true")...), 200) // ahead of its Connect
 		incoming = next[mcptt.IncomingCall](p.client)
 		assert.Equal(p, mcptt.Emergency, incoming.Status.Priority)
-		require.NoError(p, session.Connected(mcptt.Connect{Identity: referredCall, Group: fire1}))
+		require.NoError(p, session.Connected(mcptt.ConnectMessage{Identity: referredCall, Group: fire1}))
 		assert.Len(p, p.client.Alerts(), 1)
 		d.bye()
 		<-incoming.Call.Done()

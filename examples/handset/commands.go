@@ -140,7 +140,7 @@ func (h *handset) inSession(c command) ordered.Step {
 		case session == nil:
 			return errNoSession
 		case c.name == "connect":
-			return session.Connected(mcptt.Connect{Identity: c.uris[0], Group: cmp.Or(c.uris[1], h.group), Caller: c.uris[2]})
+			return session.Connected(mcptt.ConnectMessage{Identity: c.uris[0], Group: cmp.Or(c.uris[1], h.group), Caller: c.uris[2]})
 		case c.name == "disconnect":
 			return session.Disconnected()
 		default:
