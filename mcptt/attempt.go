@@ -135,8 +135,9 @@ func (a *ownAlert) transmit(position location.Position) {
 func (a *ownAlert) answered(re reply) {
 	g, t := a.group, &a.attempts
 	if re.response != nil {
-		// A proxy's 408 or 5xx does not say that the server never saw it.
-		a.mayBeKnown = a.mayBeKnown || a.goal == raising && (re.err == nil || !isVerdict(re.err))
+		// A proxy's 408 or 5xx does not say that the server never saw it. Nor does being
+		// unknown to a server that has restarted since an earlier copy.
+		a.mayBeKnown = a.mayBeKnown || a.goal == raising && (re.err == nil || !isVerdict(re.err) || forgotten(re.err))
 		t.tx = nil
 		a.strays.networkAnswered()
 	}

@@ -100,6 +100,11 @@ func (a *ownAlert) stillPending(cause error) error {
 func (a *ownAlert) aim(goal alertGoal) {
 	a.halt()
 	overtaken := a.goal != goal
+	if goal == raising {
+		// A cancel that is not through, or is to be repeated, may have left an alert behind.
+		a.mayBeKnown = a.mayBeKnown || a.goal == cancelling || a.strays.repeat == cancelling
+		a.strays.cancelled = false
+	}
 	if goal == raising && (a.goal == cancelling || a.goal == settled && a.mea() != emergency.MEAInitiated) {
 		a.raised, a.acknowledged = time.Now(), false
 		a.updated, a.position = a.raised, location.Position{}
@@ -229,6 +234,7 @@ func (a *ownAlert) carrierRefused() bool {
 func (a *ownAlert) succeed() {
 	goal, again, newer := a.goal, a.again, a.given
 	a.attempts.err = nil
+	a.strays.cancelled = a.strays.cancelled || goal == cancelling && !a.attempts.quiet
 	if goal == cancelling && !a.requestAnswered() {
 		a.strays.add(raising) // The word that ended it may be late, and of an earlier alert.
 	}
@@ -273,10 +279,13 @@ func (a *ownAlert) halt() {
 
 // acknowledge takes the controlling function's receipt, which can overtake the 2xx.
 func (a *ownAlert) acknowledge() {
+	if a.goal == settled && a.strays.cancelled {
+		a.strayAlertArrived()
+	}
 	if a.acknowledged || a.goal != raising && a.mea() != emergency.MEAInitiated {
 		return
 	}
-	if a.acknowledged = true; a.goal == settled {
+	if a.acknowledged, a.mayBeKnown = true, true; a.goal == settled {
 		a.report(nil)
 	}
 }

@@ -20,6 +20,7 @@ type strays struct {
 	alert, cancel stray
 	repeat        alertGoal // what the timer will say again
 	timer         *sipua.Timer
+	cancelled     bool // the user's last word was a cancel, and it went through
 }
 
 // stray stands for the unanswered requests of one kind. Their time runs from the
@@ -98,6 +99,17 @@ func (a *ownAlert) strayCancelArrived() {
 		a.strays.timer.Stop()
 		a.repeatIfCrossed(raising)
 	}
+}
+
+// strayAlertArrived takes the receipt of an alert that the user has cancelled. A
+// server that restarts takes a late copy of it for a new one. This acts only once,
+// lest a server that upholds the alert be asked for ever.
+func (a *ownAlert) strayAlertArrived() {
+	a.strays.cancelled = false
+	a.strays.add(raising)
+	a.strays.timer.Stop()
+	a.repeatIfCrossed(cancelling)
+	a.group.store()
 }
 
 func (a *ownAlert) repeatCancel() {

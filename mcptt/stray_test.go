@@ -7,9 +7,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // What becomes of an alert when requests, receipts and notices cross.
@@ -64,6 +66,55 @@ func TestTheReceiptOfAnUnwantedCancelRepeatsTheAlert(t *testing.T) {
 		p.state("set MEA=3")
 		p.takeAlert()
 		p.staysQuiet()
+	})
+}
+
+func TestTheReceiptOfACancelledAlertRepeatsTheCancelOnce(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		p.pressCancel(nil)
+		p.takeCancel()
+		p.receipt("alert-ind=true", "alert-ind-rcvd=true")
+		assert.Equal(p, t4, took(p.takeCancel))
+		p.receipt("alert-ind=true", "alert-ind-rcvd=true")
+		p.staysQuiet()
+		p.state("clear")
+	})
+}
+
+func TestAnAlertThatNeverLeftIsStillCancelledIfAnEarlierOneMayStand(t *testing.T) {
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		d := l.join(unit7)
+		d.mustAlert(fire1)
+		// The cancel seems to be through, by the receipt of an earlier one, and is to be repeated.
+		l.server.Script("MESSAGE", mcptttest.Answer{Drop: true})
+		cancelled := l.background(func() error { return d.CancelAlert(l.ctx, fire1, nil) })
+		_, err := l.server.Notify(l.ctx, unit7, mcptttest.Content{Info: xmlbody.Info{
+			CallingGroup: fire1, AlertReceipt: emergency.True, Indications: emergency.Indications{Alert: emergency.False},
+		}})
+		require.NoError(l, err)
+		require.NoError(l, cancelled())
+
+		d.host.SetDown(true)
+		d.NetworkChanged()
+		l.background(func() error { _, err := d.SendAlert(l.ctx, fire1, nil); return err })
+		cancelled = l.background(func() error { return d.CancelAlert(l.ctx, fire1, nil) })
+		d.host.SetDown(false)
+		require.NoError(l, cancelled())
+		assert.Empty(l, l.server.Alerts())
+	})
+}
+
+func TestAnAlertThatARestartedServerDisownsIsStillCancelled(t *testing.T) {
+	inLab(t, strictNetwork(), func(l *lab) {
+		d := l.join(unit7)
+		l.server.Script("MESSAGE", mcptttest.Answer{Status: 404, Warning: sipmsg.WarningUnknownUser})
+		l.server.Script("PUBLISH", mcptttest.Answer{Delay: time.Second})
+		l.background(func() error { _, err := d.SendAlert(l.ctx, fire1, nil); return err })
+		since := l.mark("MESSAGE")
+		require.NoError(l, d.CancelAlert(l.ctx, fire1, nil))
+		require.NotEmpty(l, since(), "an earlier copy may have been accepted")
+		assert.Equal(l, emergency.False, since()[0].Info.Indications.Alert)
 	})
 }
 

@@ -104,13 +104,18 @@ func (x XCAP) fetch(ctx context.Context, path, token, mediaType string) ([]byte,
 	if err != nil {
 		return nil, err
 	}
-	// Fetches are rare, and nobody could close an idle connection of the default client.
-	request.Close = x.HTTPClient == nil
 	request.Header.Set("Accept", mediaType+", */*;q=0.1")
 	if token != "" {
 		request.Header.Set("Authorization", "Bearer "+token)
 	}
-	response, err := x.client().Do(request)
+	client := x.client()
+	if x.HTTPClient == nil {
+		// Fetches are rare, and nobody could close what the default transport keeps. That
+		// includes a connection that it goes on dialling after ctx has ended.
+		client.Transport = &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
+		defer client.CloseIdleConnections()
+	}
+	response, err := client.Do(request)
 	if err != nil {
 		return nil, err
 	}

@@ -42,6 +42,9 @@ type Mailbox struct {
 	pause time.Duration
 	// answeredTry is the last try that got its letter's answer.
 	answeredTry *sipua.ClientTx
+	// adriftUntil is how long a try that was given up may yet arrive, and undo the next letter.
+	adriftUntil time.Time
+	draining    *sipua.Timer
 }
 
 // Post queues a letter. In a full mailbox it takes the place of the oldest one that is not under way.
@@ -70,7 +73,7 @@ func (m *Mailbox) Overtaken() func() bool {
 
 func (m *Mailbox) send() {
 	r := m.account.registrar
-	for m.Busy() && m.tx == nil && m.retry == nil {
+	for m.Busy() && m.tx == nil && m.retry == nil && m.draining == nil {
 		if r.holding {
 			r.held = append(r.held, m)
 			return
@@ -94,6 +97,7 @@ func (m *Mailbox) answered(res *sip.Response, err error) {
 	switch {
 	case errors.Is(err, sipua.ErrTooLarge):
 	case err != nil:
+		m.giveUpOn(flow)
 		m.account.binding.Failed(flow)
 		m.backOff()
 		return
@@ -102,8 +106,20 @@ func (m *Mailbox) answered(res *sip.Response, err error) {
 		return
 	}
 	m.pause, m.answeredTry = 0, tx
+	if pause := time.Until(m.adriftUntil); pause > 0 {
+		m.draining = m.account.registrar.agent.AfterFunc(pause, func() {
+			m.draining = nil
+			m.send()
+		})
+	}
 	m.finish(res, err)
 	m.send()
+}
+
+func (m *Mailbox) giveUpOn(flow *sipua.Flow) {
+	if flow.Transport() == sipua.UDP {
+		m.adriftUntil = time.Now().Add(datagramLifetime)
+	}
 }
 
 // meansLater includes what a proxy says when it cannot reach the user: 430 (RFC 5626) and Kamailio's 477.
@@ -138,6 +154,7 @@ func (m *Mailbox) finish(res *sip.Response, err error) {
 func (m *Mailbox) recall() {
 	if m.tx != nil {
 		m.tx.Abandon()
+		m.giveUpOn(m.flow)
 	}
 	m.retry.Stop()
 	m.tx, m.flow, m.retry, m.pause = nil, nil, nil, 0

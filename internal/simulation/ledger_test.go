@@ -57,10 +57,21 @@ func (l *ledger) raised(user, group mcptt.URI) {
 	})
 }
 
-func (l *ledger) cancelled(user, group mcptt.URI, withdrawn bool) {
-	l.with(alertID{user, group}, func(a *account) {
-		a.wanted, a.wishedAt, a.unsavedWish, a.withdrawn = false, time.Now(), false, withdrawn
+func (l *ledger) cancelled(user, group mcptt.URI, withdrawn bool) (takeBack func()) {
+	id, now := alertID{user, group}, time.Now()
+	var before account
+	l.with(id, func(a *account) {
+		before = *a
+		a.wanted, a.wishedAt, a.unsavedWish, a.withdrawn = false, now, false, withdrawn
 	})
+	return func() {
+		l.with(id, func(a *account) {
+			if a.wishedAt.Equal(now) {
+				a.wanted, a.wishedAt, a.withdrawn = before.wanted, before.wishedAt, before.withdrawn
+				a.unsavedWish = a.unsavedWish || before.unsavedWish
+			}
+		})
+	}
 }
 
 func (l *ledger) dispatcherAsked(user, group mcptt.URI) (confirmed func()) {

@@ -86,7 +86,8 @@ func (w *world) judgeAlert(owner *device, group mcptt.URI, history account) {
 		w.journal.fail("%v %s", id, lost)
 	case f != standing && f != open && active:
 		w.journal.fail("%v is still active", id)
-	case believed && !active:
+	case believed && !active && (history.wanted || !history.unsavedWish):
+		// Only a cancel that left, and that a crash then took before it was saved, can bring this about.
 		w.journal.fail("%v is active only in its handset", id)
 	case f == standing && !believed && history.contestedAt.IsZero():
 		// The notice of a dispatcher's cancel names no one alert, and a late one must be obeyed (12.1.1.3 2b).

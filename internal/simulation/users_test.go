@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"context"
+	"errors"
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/mcptt"
@@ -65,11 +66,16 @@ func (w *world) cancelInCall(d *device, group mcptt.URI) {
 		w.cancel(d, group)
 		return
 	}
+	takeBack := func() {}
 	if d.ownAlert(group) != "" {
-		w.ledger.cancelled(d.user, group, false)
+		takeBack = w.ledger.cancelled(d.user, group, false)
 	}
 	d.do("cancels the emergency and its alert on", group, func(ctx context.Context) error {
-		return client.CancelEmergency(ctx, group, &mcptt.CancelOptions{Alert: true})
+		err := client.CancelEmergency(ctx, group, &mcptt.CancelOptions{Alert: true})
+		if errors.Is(err, emergency.ErrInProgress) {
+			takeBack() // The user is told that nothing was sent.
+		}
+		return err
 	})
 }
 

@@ -46,7 +46,11 @@ func TestNotificationsFollowAUserToItsNewFlow(t *testing.T) {
 			began, after := time.Now(), r.connect(dispatch, transport)
 			after.Do(after.affiliation(fire1), 200)
 			after.hears(alertOn)
+			assert.Zero(t, time.Since(began))
 			after.hears(alertOff)
+			if transport == "udp" { // A copy of the first may be on its way for T4.
+				began = began.Add(5 * time.Second)
+			}
 			assert.Zero(t, time.Since(began))
 		})
 	}
