@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// literal is a request written out by hand. Its lines end in LF.
+// literal is a request written out in full. Its lines end in LF.
 type literal struct{ method, uri, callID, headers, body string }
 
 // send sends the request by UDP, and returns the socket that its response comes to.
