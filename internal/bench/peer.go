@@ -32,14 +32,16 @@ func listen() (_ *peer, address string, _ error) {
 	p := new(peer)
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go p.serve(&line{conn: conn})
+			go func() {
+				p.serve(&line{conn: conn})
+				_ = conn.Close()
+			}()
 		}
 	}()
 	return p, listener.Addr().String(), nil
 }
 
 func (p *peer) serve(l *line) {
-	defer l.conn.Close()
 	in := bufio.NewReaderSize(l.conn, 64<<10)
 	invite := acceptance(l.conn.LocalAddr())
 	var out []byte

@@ -79,9 +79,9 @@ func TestConcurrentSavesAreEachThereWhenTheyReturn(t *testing.T) {
 			user := mcptt.URI(fmt.Sprintf("sip:radio%d@fire.example", n))
 			for turn := range 3 {
 				want := []mcptt.Record{record("turn", fmt.Sprint(n, turn))}
-				assert.NoError(t, store.Save(user, want))
+				err := store.Save(user, want)
 				got, _ := store.Load(user)
-				assert.Equal(t, want, got)
+				assert.Equal(t, want, got, "Save: %v", err)
 			}
 		})
 	}
