@@ -16,23 +16,30 @@ func (s samples) percentile(p int) float64 { return slices.Sorted(slices.Values(
 
 func (s samples) median() float64 { return s.percentile(50) }
 
+func (s samples) mean() (mean float64) {
+	for _, sample := range s {
+		mean += sample / float64(len(s))
+	}
+	return mean
+}
+
 func microsecondsSince(start time.Time) float64 { return float64(time.Since(start)) / 1e3 }
 
 // round is a spell of work. It returns what it measured.
 type round func() (samples, error)
 
 // alternate takes rounds of both sides, each going first in turn, so that a change
-// in the machine's speed meets both alike.
-func (b *bench) alternate(first, second round, warmUps int) (results [2]samples, _ error) {
+// in the machine's speed meets both alike. The first of each only warms up.
+func (b *bench) alternate(first, second round) (results [2]samples, _ error) {
 	sides, deadline := [2]round{first, second}, time.Now().Add(b.budget)
-	for turn := 0; turn <= warmUps || time.Now().Before(deadline); turn++ {
+	for turn := 0; turn < 2 || time.Now().Before(deadline); turn++ {
 		for _, side := range [...]int{turn % 2, 1 - turn%2} {
 			runtime.GC() // Neither pays for the other's garbage.
 			taken, err := sides[side]()
 			if err != nil {
 				return results, err
 			}
-			if turn >= warmUps {
+			if turn > 0 {
 				results[side] = append(results[side], taken...)
 			}
 		}
@@ -41,7 +48,7 @@ func (b *bench) alternate(first, second round, warmUps int) (results [2]samples,
 }
 
 func (b *bench) compareLatency(ours, baseline round, remark string) ([]figure, error) {
-	s, err := b.alternate(ours, baseline, 1)
+	s, err := b.alternate(ours, baseline)
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +59,7 @@ func (b *bench) compareLatency(ours, baseline round, remark string) ([]figure, e
 }
 
 func (b *bench) compareRate(ours, baseline round, remark string) ([]figure, error) {
-	s, err := b.alternate(ours, baseline, 1)
+	s, err := b.alternate(ours, baseline)
 	if err != nil {
 		return nil, err
 	}

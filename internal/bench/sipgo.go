@@ -10,6 +10,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"strings"
+	"time"
 
 	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
@@ -88,13 +89,13 @@ func (p *plain) alerts(count int) (func(int) error, error) {
 	}, err
 }
 
-func (p *plain) calls(count int) (func(int) (func() error, error), error) {
+func (p *plain) calls(count int) (func(int) (func() (time.Time, error), error), error) {
 	requests, err := p.build(p.wire.invite, count)
 	if err != nil {
 		return nil, err
 	}
 	dialogs := sipgo.DialogUA{Client: p.client, ContactHDR: *requests[0].Contact()}
-	return func(n int) (func() error, error) {
+	return func(n int) (func() (time.Time, error), error) {
 		dialog, err := dialogs.WriteInvite(p.ctx, requests[n])
 		if err == nil {
 			err = dialog.WaitAnswer(p.ctx, sipgo.AnswerOptions{})
@@ -102,7 +103,7 @@ func (p *plain) calls(count int) (func(int) (func() error, error), error) {
 		if err == nil {
 			err = dialog.Ack(p.ctx)
 		}
-		return func() error { return dialog.Bye(p.ctx) }, err
+		return func() (time.Time, error) { return time.Time{}, dialog.Bye(p.ctx) }, err
 	}, nil
 }
 

@@ -11,7 +11,11 @@ import (
 // it gives up and returns nil, so that XML's finer rules and all its errors stay
 // with encoding/xml. FuzzPlainAgreesWithEncodingXML holds the two together.
 func (f *Format) readPlain(text []byte) *Element {
-	s := plainScanner{rest: string(text), tree: newBuilder(f), attributes: make([]xml.Attr, 0, 8)}
+	s := plainScanner{rest: string(text), tree: newBuilder(f)}
+	// Nearly every element has an end tag, so these are the right sizes for a small document.
+	const most = 64
+	s.tree.spare = make([]Element, min(strings.Count(s.rest, "</"), most))
+	s.attributes = make([]xml.Attr, 0, min(strings.Count(s.rest, `="`), most))
 	if s.skip(`<?xml version="1.0"`) && !s.skip(` encoding="UTF-8"?>`) && !s.skip(` encoding="utf-8"?>`) && !s.skip(`?>`) {
 		return nil
 	}
