@@ -60,8 +60,11 @@ func ParseAddress(s string) (Address, error) {
 }
 
 // Tag returns the tag parameter of From or To, or "".
-func Tag(m sip.Message, header string) string {
-	_, params := Cut(Value(m, header), ';')
+func Tag(m sip.Message, header string) string { return TagOf(Value(m, header)) }
+
+// TagOf returns the tag in the text of a From or To header, or "".
+func TagOf(address string) string {
+	_, params := Cut(address, ';')
 	tag, _ := Params(params).Get("tag")
 	return tag
 }

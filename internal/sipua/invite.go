@@ -39,19 +39,21 @@ type sentAck struct {
 // Invite sends an INVITE that sets up a dialog. done gets the final response or an error, once, and the ACK is
 // queued before it. An INVITE that gets only provisional responses is cancelled and fails with ErrTimeout.
 func (a *Agent) Invite(path Path, req *sip.Request, auth *Authenticator, handler DialogHandler, done func(*sip.Response, error)) *Dialog {
-	if sipsyntax.Tag(req, "From") == "" {
-		sipsyntax.Set(req, "From", sipsyntax.WithTag(sipsyntax.Value(req, "From"), sipsyntax.NewToken()))
+	from := sipsyntax.Value(req, "From")
+	if sipsyntax.TagOf(from) == "" {
+		from = sipsyntax.WithTag(from, sipsyntax.NewToken())
+		sipsyntax.Set(req, "From", from)
 	}
 	d := &Dialog{
 		agent: a, path: path, auth: auth, handler: handler, onAnswer: done, caller: true,
-		key:       dialogKey{sipsyntax.Value(req, "Call-ID"), sipsyntax.Tag(req, "From")},
-		local:     sipsyntax.Value(req, "From"),
-		contact:   sipsyntax.Value(req, "Contact"),
+		key:       dialogKey{sipsyntax.Value(req, "Call-ID"), sipsyntax.TagOf(from)},
+		local:     from,
 		target:    req.Recipient.String(),
 		localCSeq: firstCSeq(req),
 	}
 	a.dialogs[d.key] = d
 	d.sendFirstInvite(req)
+	d.contact = sipsyntax.Value(req, "Contact") // not before the INVITE has left
 	return d
 }
 
