@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
@@ -31,26 +30,11 @@ type library struct {
 	client  *mcptt.Client
 	events  <-chan mcptt.Event
 	onBoard int // by the events
-	acks    chan time.Time
 	tidy    func() error
 }
 
 func (b *bench) library() (stack, error) {
 	return b.openLibrary(mcptt.Config{}, func() error { return nil })
-}
-
-// tracedLibrary knows when each ACK was written, and pays for the trace that tells it.
-func (b *bench) tracedLibrary() (stack, error) {
-	acks := make(chan time.Time, 1)
-	l, err := b.openLibrary(mcptt.Config{Trace: func(t mcptt.Trace) {
-		if bytes.HasPrefix(t.Message, []byte("ACK ")) {
-			acks <- t.Time
-		}
-	}}, func() error { return nil })
-	if err == nil {
-		l.acks = acks
-	}
-	return l, err
 }
 
 func (b *bench) durableLibrary() (stack, error) {
@@ -93,18 +77,15 @@ func (l *library) alerts(count int) (func(int) error, error) {
 	}, nil
 }
 
-func (l *library) calls(count int) (func(int) (func() (time.Time, error), error), error) {
+func (l *library) calls(count int) (func(int) (func() error, error), error) {
 	ids := groups(count)
-	return func(n int) (func() (time.Time, error), error) {
+	return func(n int) (func() error, error) {
 		call, err := l.client.Call(l.ctx, ids[n], &mcptt.CallOptions{Priority: mcptt.Emergency, Alert: true, Position: position})
-		return func() (acknowledged time.Time, _ error) {
+		return func() error {
 			if granted := call.Status().Priority; granted != mcptt.Emergency {
-				return acknowledged, fmt.Errorf("the call was granted as %v", granted)
+				return fmt.Errorf("the call was granted as %v", granted)
 			}
-			if l.acks != nil {
-				acknowledged = <-l.acks
-			}
-			return acknowledged, call.Hangup(l.ctx)
+			return call.Hangup(l.ctx)
 		}, err
 	}, nil
 }

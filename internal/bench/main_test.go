@@ -33,7 +33,7 @@ func TestJSONHasEachKeyThatHasATarget(t *testing.T) {
 func TestTheTableHasTheFiguresAskedFor(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, run(&out, tokenLoad, false, "alert latency"))
-	assert.Regexp(t, `alert latency in a flood p99 +[\d.]+ µs +[\d.]+ µs`, out.String())
+	assert.Regexp(t, `alert latency in a flood +[\d.]+ µs +[\d.]+ µs`, out.String())
 	assert.Regexp(t, `durable alert latency +[\d.]+ µs +[\d.]+ µs +[\d.]+ +the library with no store`, out.String())
 	assert.NotContains(t, out.String(), "rate")
 	require.ErrorContains(t, run(&out, tokenLoad, false, "colour"), `no figure has "colour"`)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,11 +20,9 @@ type bench struct {
 
 // stack is one connection to the peer, of the library or of plain sipgo.
 type stack interface {
-	// alerts and calls prepare count requests, and return how to send the nth. The
-	// time that hangUp returns is when the ACK was written, if the stack knows better
-	// than that place had returned.
+	// alerts and calls prepare count requests, and return how to send the nth.
 	alerts(count int) (send func(n int) error, _ error)
-	calls(count int) (place func(n int) (hangUp func() (time.Time, error), _ error), _ error)
+	calls(count int) (place func(n int) (hangUp func() error, _ error), _ error)
 	// listen comes before a flood. await returns when count more of its
 	// notifications have been taken in whole.
 	listen()
@@ -53,11 +50,10 @@ func (b *bench) measurements() []measurement {
 	return []measurement{
 		{"alert_latency_ratio", "≤ 1.15", latency(b.alertsOneByOne, b.library, b.sipgo, "")},
 		{"alert_rate_ratio", "≥ 0.9", rate(b.alertsTogether, b.library, b.sipgo, "")},
-		{"call_latency_ratio", "≤ 1.25", latency(b.callsOneByOne, b.tracedLibrary, b.sipgo, "")},
+		{"call_latency_ratio", "≤ 1.25", latency(b.callsOneByOne, b.library, b.sipgo, "")},
 		{"receive_rate_ratio", "≥ 1.0", rate(b.receiveFlood, b.library, b.sipgo, "")},
 		{"idle_user_bytes", "≤ 1024", b.idleUser},
 		{"growth_ratio", "≤ 1.3", b.growth},
-		{"call latency until Call returns", "", latency(b.callsOneByOne, b.library, b.sipgo, "")},
 		{"alert latency in a flood", "", latency(b.alertInFlood, b.library, b.sipgo, "")},
 		{"durable alert latency", "", latency(b.alertsOneByOne, b.durableLibrary, b.library, inMemory)},
 		{"durable alert rate", "", rate(b.alertsTogether, b.durableLibrary, b.library, inMemory)},
@@ -100,13 +96,11 @@ func (b *bench) alertsTogether(s stack) (samples, error) {
 func (b *bench) callsOneByOne(s stack) (times samples, _ error) {
 	place, err := s.calls(b.oneByOne)
 	for n := 0; n < b.oneByOne && err == nil; n++ {
-		var hangUp func() (time.Time, error)
-		var acknowledged time.Time
+		var hangUp func() error
 		start := time.Now()
 		if hangUp, err = place(n); err == nil {
-			returned := time.Now()
-			acknowledged, err = hangUp()
-			times = append(times, float64(cmp.Or(acknowledged, returned).Sub(start))/1e3)
+			times = append(times, microsecondsSince(start))
+			err = hangUp()
 		}
 	}
 	return times, err

@@ -52,10 +52,11 @@ func (b *bench) compareLatency(ours, baseline round, remark string) ([]figure, e
 	if err != nil {
 		return nil, err
 	}
-	return []figure{
-		{ours: s[0].median(), baseline: s[1].median(), unit: microseconds, remark: remark},
-		{name: " p99", ours: s[0].percentile(99), baseline: s[1].percentile(99), unit: microseconds, remark: remark},
-	}, nil
+	figures := []figure{{ours: s[0].median(), baseline: s[1].median(), unit: microseconds, remark: remark}}
+	if len(s[0]) >= 100 { // Fewer have no 99th percentile.
+		figures = append(figures, figure{name: " p99", ours: s[0].percentile(99), baseline: s[1].percentile(99), unit: microseconds, remark: remark})
+	}
+	return figures, nil
 }
 
 func (b *bench) compareRate(ours, baseline round, remark string) ([]figure, error) {

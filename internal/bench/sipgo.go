@@ -10,7 +10,6 @@ import (
 	"mime"
 	"mime/multipart"
 	"strings"
-	"time"
 
 	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
@@ -89,13 +88,13 @@ func (p *plain) alerts(count int) (func(int) error, error) {
 	}, err
 }
 
-func (p *plain) calls(count int) (func(int) (func() (time.Time, error), error), error) {
+func (p *plain) calls(count int) (func(int) (func() error, error), error) {
 	requests, err := p.build(p.wire.invite, count)
 	if err != nil {
 		return nil, err
 	}
 	dialogs := sipgo.DialogUA{Client: p.client, ContactHDR: *requests[0].Contact()}
-	return func(n int) (func() (time.Time, error), error) {
+	return func(n int) (func() error, error) {
 		dialog, err := dialogs.WriteInvite(p.ctx, requests[n])
 		if err == nil {
 			err = dialog.WaitAnswer(p.ctx, sipgo.AnswerOptions{})
@@ -103,7 +102,7 @@ func (p *plain) calls(count int) (func(int) (func() (time.Time, error), error), 
 		if err == nil {
 			err = dialog.Ack(p.ctx)
 		}
-		return func() (time.Time, error) { return time.Time{}, dialog.Bye(p.ctx) }, err
+		return func() error { return dialog.Bye(p.ctx) }, err
 	}, nil
 }
 
