@@ -279,9 +279,6 @@ func (a *ownAlert) halt() {
 
 // acknowledge takes the controlling function's receipt, which can overtake the 2xx.
 func (a *ownAlert) acknowledge() {
-	if a.goal == settled && a.strays.cancelled {
-		a.strayAlertArrived()
-	}
 	if a.acknowledged || a.goal != raising && a.mea() != emergency.MEAInitiated {
 		return
 	}

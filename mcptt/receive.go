@@ -182,6 +182,9 @@ func (g *group) receiveReceipt(n *sipmsg.Notice) {
 	case !n.AlertReceipt:
 	case said.Alert == emergency.True && g.alert.goal == cancelling && g.alert.attempts.accepted:
 		g.alert.attempts.upheld, said.Alert = true, emergency.Absent
+	case said.Alert == emergency.True && g.alert.goal == settled && g.alert.strays.cancelled && n.ClientID != "":
+		// One that names no client may be for a true alert of the user's other device.
+		g.alert.strayAlertArrived()
 	case said.Alert != emergency.False:
 		g.alert.acknowledge()
 	case g.alert.goal == raising || g.alert.mea() == emergency.MEAInitiated:

@@ -91,9 +91,9 @@ type ConnectMessage struct {
 // [StateError] says that it fits neither, and that the client is not in that call.
 func (s *Session) Connected(connect ConnectMessage) error {
 	var check checks
-	check.optionalURI("Connect.Identity", connect.Identity)
-	check.optionalURI("Connect.Group", connect.Group)
-	if check.optionalURI("Connect.Caller", connect.Caller); check.err != nil {
+	check.optionalURI("ConnectMessage.Identity", connect.Identity)
+	check.optionalURI("ConnectMessage.Group", connect.Group)
+	if check.optionalURI("ConnectMessage.Caller", connect.Caller); check.err != nil {
 		return check.err
 	}
 	return s.whileUp(func() error {

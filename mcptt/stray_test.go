@@ -74,6 +74,8 @@ func TestTheReceiptOfACancelledAlertRepeatsTheCancelOnce(t *testing.T) {
 		p.alertIsUp()
 		p.pressCancel(nil)
 		p.takeCancel()
+		p.notify("alert-ind=true", "alert-ind-rcvd=true")
+		p.staysQuiet() // It names no client, and the alert of another device must stand.
 		p.receipt("alert-ind=true", "alert-ind-rcvd=true")
 		assert.Equal(p, t4, took(p.takeCancel))
 		p.receipt("alert-ind=true", "alert-ind-rcvd=true")
