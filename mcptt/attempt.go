@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 )

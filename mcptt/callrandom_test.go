@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/simnet"
+	"github.com/mcptt-go/sdk/internal/testonly/simnet"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"

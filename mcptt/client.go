@@ -9,7 +9,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/sdk/internal/simnet"
+	"github.com/mcptt-go/sdk/internal/testonly/simnet"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 )

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/sdk/internal/siptest"
+	"github.com/mcptt-go/sdk/internal/testonly/siptest"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 )

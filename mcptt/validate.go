@@ -10,7 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"

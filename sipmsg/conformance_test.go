@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/conformancetest"
+	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 )
 
 // mime/multipart is not used here: it copies each part through a 4 KB buffer,

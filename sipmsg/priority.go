@@ -8,7 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 )
 
 // ResourcePriority is one value of a Resource-Priority header field (RFC 4412):

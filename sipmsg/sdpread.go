@@ -11,7 +11,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/pion/sdp/v3"
 
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 )
 
 var errNoSpeech = errors.New("no m=audio line over RTP")

@@ -9,7 +9,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
-	"github.com/mcptt-go/sdk/internal/textenc"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/xmldoc/textenc"
 )
 
 // maxText leaves room for the largest message in UTF-16, indented.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 )

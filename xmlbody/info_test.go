@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/conformancetest"
+	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 

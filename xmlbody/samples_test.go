@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/conformancetest"
+	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/examples/internal/clitest"
-	"github.com/mcptt-go/sdk/internal/siptest"
+	"github.com/mcptt-go/sdk/internal/testonly/siptest"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 )
 

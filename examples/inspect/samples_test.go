@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/mcptt-go/sdk/internal/conformancetest"
+	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
 )
 
 // refusedSamples are encrypted, or are no 3GPP documents.

@@ -15,7 +15,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/mcptt-go/sdk/internal/textenc"
+	"github.com/mcptt-go/sdk/internal/xmldoc/textenc"
 )
 
 // The limits on a document.

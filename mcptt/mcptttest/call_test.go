@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/siptest"
+	"github.com/mcptt-go/sdk/internal/testonly/siptest"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/registrar"
+	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/internal/xmldoc"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"

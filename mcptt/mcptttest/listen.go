@@ -15,7 +15,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 )
 
 // portTries is how often a free TCP port may turn out to be taken for UDP.

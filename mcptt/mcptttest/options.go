@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/sdk/internal/controlling"
-	"github.com/mcptt-go/sdk/internal/registrar"
+	"github.com/mcptt-go/sdk/internal/server/controlling"
+	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"

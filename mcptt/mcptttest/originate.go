@@ -6,8 +6,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/controlling"
-	"github.com/mcptt-go/sdk/internal/sipserver"
+	"github.com/mcptt-go/sdk/internal/server/controlling"
+	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"

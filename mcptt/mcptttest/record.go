@@ -10,9 +10,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/sipserver"
-	"github.com/mcptt-go/sdk/internal/sipsyntax"
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/server/sipserver"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )

@@ -8,8 +8,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/controlling"
-	"github.com/mcptt-go/sdk/internal/sipserver"
+	"github.com/mcptt-go/sdk/internal/server/controlling"
+	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 

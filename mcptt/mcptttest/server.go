@@ -10,9 +10,9 @@ import (
 	"net/netip"
 	"sync"
 
-	"github.com/mcptt-go/sdk/internal/controlling"
-	"github.com/mcptt-go/sdk/internal/registrar"
-	"github.com/mcptt-go/sdk/internal/sipua"
+	"github.com/mcptt-go/sdk/internal/server/controlling"
+	"github.com/mcptt-go/sdk/internal/server/registrar"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 

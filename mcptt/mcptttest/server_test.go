@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/sdk/internal/conformancetest"
+	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/sdk/internal/registrar"
+	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/sdk/internal/conformancetest"
+	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 

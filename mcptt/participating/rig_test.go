@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
-	"github.com/mcptt-go/sdk/internal/simnet"
-	"github.com/mcptt-go/sdk/internal/siptest"
+	"github.com/mcptt-go/sdk/internal/testonly/simnet"
+	"github.com/mcptt-go/sdk/internal/testonly/siptest"
 	"github.com/mcptt-go/sdk/mcptt/participating"
 	"github.com/mcptt-go/sdk/xmlbody"
 )

@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/sdk/internal/conformancetest"
-	"github.com/mcptt-go/sdk/internal/siptest"
+	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
+	"github.com/mcptt-go/sdk/internal/testonly/siptest"
 	"github.com/mcptt-go/sdk/mcptt/participating"
 	"github.com/mcptt-go/sdk/xmlbody"
 )

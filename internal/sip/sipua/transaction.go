@@ -1,0 +1,189 @@
+package sipua
+
+import (
+	"container/list"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
+)
+
+// clientKey identifies a client transaction (RFC 3261 17.1.3).
+type clientKey struct {
+	branch string
+	method sip.RequestMethod
+}
+
+type transactionState uint8
+
+const (
+	unsent     transactionState = iota // waiting for a flow
+	calling                            // sent, and nothing heard
+	proceeding                         // a 1xx came
+	completed                          // an INVITE was refused, and repeats of that get the ACK again
+	accepted                           // an INVITE got a 2xx, and further ones are passed on (RFC 6026 7.2)
+	terminated
+)
+
+// transaction is a client transaction (RFC 3261 17.1).
+type transaction struct {
+	agent *Agent
+	key   clientKey
+	// report gets the final response or the failure. For an INVITE it also gets each 1xx and every further 2xx.
+	report func(*sip.Response, error)
+
+	request  outgoing
+	envelope envelope // the request; once completed, its ACK
+	flow     *Flow
+	entry    *list.Element // in the flow's dependants
+	state    transactionState
+	sentAt   time.Duration
+	interval time.Duration
+	timer    Timer
+}
+
+// begin starts a transaction. A failure is reported later, never from inside the call.
+func (a *Agent) begin(path Path, req outgoing, branch string, report func(*sip.Response, error)) *transaction {
+	t := &transaction{agent: a, key: clientKey{branch, req.Method}, report: report, request: req}
+	var err error
+	if t.envelope, err = a.encodeRequest(req, branch); err != nil {
+		t.failSoon(err)
+		return t
+	}
+	if path.route(len(t.envelope.data), t.transmit); t.state == calling && t.flow.reliable() {
+		t.envelope = envelope{} // it is never sent again
+	} else {
+		t.envelope = t.envelope.kept()
+	}
+	return t
+}
+
+func (t *transaction) transmit(f *Flow) {
+	if t.state != unsent {
+		return
+	}
+	if err := f.sendRequest(t.envelope); err != nil {
+		t.failSoon(err)
+		return
+	}
+	t.state, t.flow, t.sentAt = calling, f, t.agent.now()
+	t.agent.clients[t.key] = t
+	t.entry = f.dependants.PushBack(t)
+	f.requests++
+	if t.interval = t1; f.reliable() {
+		t.interval = suspectAfter
+	}
+	t.agent.arm(&t.timer, t.interval, t.tick)
+}
+
+// tick stands for timers A, B, E and F.
+func (t *transaction) tick() {
+	waited := t.agent.now() - t.sentAt
+	if waited >= transactionTimeout {
+		t.fail(ErrTimeout)
+		return
+	}
+	if !t.flow.reliable() {
+		_ = t.flow.sendRequest(t.envelope) // as if it were lost on the way
+		t.interval *= 2
+		if t.key.method != sip.INVITE && (t.interval > t2 || t.state == proceeding) {
+			t.interval = t2
+		}
+	}
+	t.agent.arm(&t.timer, min(t.interval, transactionTimeout-waited), t.tick)
+	if waited >= suspectAfter {
+		t.flow.monitor.suspect()
+	}
+}
+
+func (a *Agent) receiveResponse(res *sip.Response) {
+	t := a.clients[clientKey{topVia(res).branch(), res.CSeq().MethodName}]
+	switch {
+	case t == nil:
+	case t.key.method == sip.INVITE:
+		t.receiveForInvite(res)
+	case res.IsProvisional():
+		t.state = proceeding
+	default:
+		t.terminate() // timer K would only absorb repeats, which now match nothing
+		t.report(res, nil)
+	}
+}
+
+func (t *transaction) receiveForInvite(res *sip.Response) {
+	switch open := t.state == calling || t.state == proceeding; {
+	case open && res.IsProvisional():
+		t.state = proceeding
+		t.timer.Stop()
+		t.report(res, nil)
+	case open && res.IsSuccess():
+		t.linger(accepted, envelope{})
+		t.report(res, nil)
+	case open:
+		ack, err := t.agent.encodeRequest(t.sibling(sip.ACK, res), t.key.branch)
+		if err == nil {
+			_ = t.flow.sendRequest(ack) // if it is lost, the response comes again
+		}
+		if err == nil && !t.flow.reliable() {
+			t.linger(completed, ack.kept())
+		} else {
+			t.terminate()
+		}
+		t.report(res, nil)
+	case t.state == accepted && res.IsSuccess():
+		t.report(res, nil)
+	case t.state == completed && res.StatusCode >= 300:
+		_ = t.flow.sendRequest(t.envelope)
+	}
+}
+
+// sibling builds the CANCEL or the ACK that shares an INVITE's branch (RFC 3261 9.1 and 17.1.1.3).
+func (t *transaction) sibling(method sip.RequestMethod, withTo sip.Message) outgoing {
+	req := sip.NewRequest(method, sip.Uri{})
+	for _, h := range t.request.Headers() {
+		name := h.Name()
+		if sipsyntax.SameName(name, "Route") || sipsyntax.SameName(name, "From") || sipsyntax.SameName(name, "Call-ID") {
+			req.AppendHeader(h)
+		}
+	}
+	req.AppendHeader(sip.NewHeader("To", sipsyntax.Value(withTo, "To")))
+	return outgoing{Request: req, uri: t.request.uri, cseq: t.request.cseq}
+}
+
+// sendCancel sends CANCEL on the INVITE's flow, and limits the wait for the INVITE's final response.
+func (t *transaction) sendCancel() {
+	t.agent.begin(t.flow, t.sibling(sip.CANCEL, t.request.Request), t.key.branch, func(*sip.Response, error) {})
+	t.agent.arm(&t.timer, transactionTimeout, func() { t.fail(ErrTimeout) })
+}
+
+// linger stands for timers D and M.
+func (t *transaction) linger(state transactionState, ack envelope) {
+	t.leaveFlow()
+	t.state, t.request, t.envelope = state, outgoing{}, ack
+	t.agent.arm(&t.timer, transactionTimeout, t.terminate)
+}
+
+func (t *transaction) leaveFlow() {
+	if t.entry != nil {
+		t.flow.dependants.Remove(t.entry)
+		t.flow.requests--
+		t.entry = nil
+	}
+}
+
+func (t *transaction) terminate() {
+	t.state, t.request, t.envelope = terminated, outgoing{}, envelope{}
+	t.timer.Stop()
+	t.leaveFlow()
+	delete(t.agent.clients, t.key)
+}
+
+func (t *transaction) fail(err error) {
+	t.terminate()
+	t.report(nil, err)
+}
+
+func (t *transaction) failSoon(err error) { t.agent.arm(&t.timer, 0, func() { t.fail(err) }) }
+
+func (t *transaction) flowLost(err error) { t.fail(err) }
