@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
@@ -282,5 +284,38 @@ func (m *membership) finishLeaving() {
 	if done := m.onLeft; done != nil {
 		m.onLeft = nil
 		done()
+	}
+}
+
+// rejoinAfter reports whether a reply says that the network does not know the
+// client. If so the client joins anew, and whenOnline waits for that. The caller
+// may then send its request again, once.
+func (c *Client) rejoinAfter(re reply) bool {
+	m := c.membership
+	if m == nil || m.left || !saysUnregistered(re) {
+		return false
+	}
+	if m.joined {
+		m.startOver()
+	}
+	return true
+}
+
+func saysUnregistered(re reply) bool {
+	switch {
+	case re.err == nil || re.response == nil || re.Answer.Indications != emergency.Indications{}:
+		return false
+	case rejected(re.err).Warning.Code != 0:
+		return forgotten(re.err)
+	case re.Status == sip.StatusGatewayTimeout: // TS 24.229 5.1.2A.1.6
+		return bytes.Contains(re.response.Body(), []byte("initial-registration"))
+	}
+	return re.Status == sip.StatusForbidden
+}
+
+// addressChanged registers again, because a NAT has given the connection another address.
+func (c *Client) addressChanged() {
+	if m := c.membership; m != nil && m.joined {
+		m.joinSoonest()
 	}
 }
