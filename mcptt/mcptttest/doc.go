@@ -28,6 +28,7 @@
 //
 // [Server.Script] sets the answer to a coming request. [Server.Notify], [Server.Call], [Server.Reinvite],
 // [Server.SendInfo] and [Server.Bye] make the server speak first. [Server.Restart] and [Server.Forget] make it fail.
+// [Quirks] and [Server.Deregister] make it behave as real networks do.
 // [Server.Next] waits for a request and [Server.Wait] for a state, so no test needs to sleep.
 //
 // # Virtual time

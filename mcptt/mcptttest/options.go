@@ -2,6 +2,7 @@ package mcptttest
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -30,6 +31,8 @@ type Options struct {
 	// Listen and ListenPacket replace those of package net, for a network in memory.
 	Listen       func(network, address string) (net.Listener, error)
 	ListenPacket func(network, address string) (net.PacketConn, error)
+	// Dial goes with them, for the Quirks in which the server connects to a user.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 
 	// PSI is that of the participating function. The default is sip:mcptt@mcptt.example.
 	PSI xmlbody.URI
@@ -67,6 +70,8 @@ type Options struct {
 	Media sipmsg.Media
 	// Location is sent to each client when it is first heard.
 	Location *location.Configuration
+	// Quirks are those that the server starts with.
+	Quirks Quirks
 
 	// OnMedia stands for the media plane of pre-established sessions. It is called in order, on a goroutine of its
 	// own, and may use the server and the client, but not close the server.
@@ -139,6 +144,9 @@ func (o *Options) validate() error {
 		notNegative("MinSessionExpires", o.MinSessionExpires), notNegative("MaxSessionExpires", o.MaxSessionExpires),
 		notNegative("EmergencyTimeout", o.EmergencyTimeout),
 	}
+	if err := o.Quirks.validate(o); err != nil {
+		return fmt.Errorf("Quirks.%w", err)
+	}
 	for i, user := range o.Users {
 		if err := user.validate(); err != nil {
 			return fmt.Errorf("Users[%d].%w", i, err)
@@ -205,7 +213,7 @@ func (o *Options) policy() registrar.Policy {
 	return registrar.Policy{
 		Realm: domain, Algorithm: cmp.Or(o.DigestAlgorithm, "MD5"), Challenge: o.Challenge,
 		ListedOnly: o.ListedUsersOnly, RequireRegistration: o.RequireRegistration, RequireAuthorisation: o.RequireAuthorisation,
-		MinExpires: o.MinExpires, MaxExpires: o.MaxExpires, ServiceRoute: slices.Clone(o.ServiceRoute),
+		MinExpires: o.MinExpires, MaxExpires: o.MaxExpires, ServiceRoute: slices.Clone(o.ServiceRoute), Dial: o.Dial,
 	}
 }
 

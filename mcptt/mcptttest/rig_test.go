@@ -56,6 +56,7 @@ func withRig(t *testing.T, options mcptttest.Options, test func(*testing.T, *rig
 		network := simnet.New(1)
 		host := network.Host("10.0.0.1")
 		options.Address, options.Listen, options.ListenPacket = "10.0.0.1:5060", host.Listen, host.ListenPacket
+		options.Dial = host.Dial
 		server := mcptttest.NewServer(&options)
 		defer server.Close()
 		test(t, &rig{Server: server, t: t, network: network})

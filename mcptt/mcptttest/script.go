@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/server/controlling"
+	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -53,8 +54,8 @@ type Answer struct {
 }
 
 // Script queues answers for the next requests of a method, from any user, once they have passed authentication.
-// "INVITE" includes re-INVITE. ACK, CANCEL, BYE and OPTIONS cannot be scripted. With no answers, it empties the
-// method's queue.
+// "INVITE" includes re-INVITE. ACK, CANCEL, BYE and OPTIONS cannot be scripted, and a subscription to the reg event
+// package only by an answer with When. With no answers, it empties the method's queue.
 func (s *Server) Script(method string, answers ...Answer) {
 	method = strings.ToUpper(method)
 	s.change(func() {
@@ -69,6 +70,9 @@ func (s *Server) Script(method string, answers ...Answer) {
 func (s *Server) nextAnswer(r *controlling.Request) Answer {
 	method := string(r.Tx.Request.Method)
 	for i, answer := range s.script[method] {
+		if answer.When == nil && registrar.IsRegSubscription(r.Tx.Request) {
+			continue
+		}
 		if answer.When != nil && !answer.When(newRequest([]byte(r.Tx.Request.String()), r.Tx.Flow.Transport())) {
 			continue
 		}

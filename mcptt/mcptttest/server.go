@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/netip"
 	"sync"
 
@@ -65,6 +66,9 @@ func Start(options *Options) (*Server, error) {
 	o := *cmp.Or(options, &Options{})
 	o.PSI = cmp.Or(o.PSI, "sip:mcptt@"+domain)
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	if o.Listen == nil && o.Dial == nil {
+		o.Dial = new(net.Dialer).DialContext
+	}
 	if err := o.validate(); err != nil {
 		return nil, fmt.Errorf("mcptttest: Options.%w", err)
 	}
@@ -111,8 +115,11 @@ func (s *Server) assemble(host netip.Addr) (err error) {
 	for _, user := range o.Users {
 		s.registrar.List(user.subscriber())
 	}
-	s.controlling, err = controlling.New(s.agent, s.registrar, config)
-	return err
+	if s.controlling, err = controlling.New(s.agent, s.registrar, config); err != nil {
+		return err
+	}
+	s.adopt(o.Quirks)
+	return nil
 }
 
 // Close stops the server without a word to its clients, and leaves no goroutine or socket. What it recorded, and

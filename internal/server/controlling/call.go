@@ -39,7 +39,7 @@ func (s *Server) invite(r *Request) {
 }
 
 func (s *Server) accept(l *line, r *Request, res *sip.Response) {
-	l.dialog, l.answered, l.remote = r.Tx.Accept(r.Tx.Flow, res, nil, s.handler(l)), true, r.Remote
+	l.dialog, l.answered, l.remote = r.Tx.Accept(r.From.Path(r.Tx.Flow), res, nil, s.handler(l)), true, r.Remote
 	s.keep(l)
 }
 
@@ -95,6 +95,7 @@ func (s *Server) judge(r *Request, a *ask) (verdict, *sip.Response) {
 		return v, s.refusal(req, v)
 	}
 	v.overrule(r.Script)
+	s.Quirks.overlook(&v)
 	return v, nil
 }
 

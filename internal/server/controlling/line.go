@@ -207,7 +207,7 @@ func (s *Server) dial(l *line, c *call, req *sip.Request, done func(*sip.Respons
 	setDefault(req, "Contact", contact(flow, c.name)+";isfocus")
 	setDefault(req, "Answer-Mode", mode)
 	setDefault(req, "Session-Expires", sipserver.Seconds(cmp.Or(s.config.SessionExpires, defaultSessionExpires)))
-	l.dialog = s.agent.Invite(flow, req, nil, s.handler(l), func(res *sip.Response, err error) {
+	l.dialog = s.agent.Invite(l.user.Path(flow), req, nil, s.handler(l), func(res *sip.Response, err error) {
 		l.answered = err == nil && res.IsSuccess()
 		if done(res, err); !l.answered {
 			s.abandon(l)

@@ -47,6 +47,8 @@ func (s *Server) notification(req *sip.Request, body sipmsg.Body, script Script)
 		return sipserver.Refuse(req, 404, sipmsg.WarningUnknownGroup)
 	case !g.admits(u):
 		return sipserver.Refuse(req, 403, sipmsg.WarningNotAffiliated)
+	case s.Quirks.ignoresMessage(body.Info.Indications):
+		return sipsyntax.NewResponse(req, 200)
 	}
 	a := newAsk(u, g, body)
 	v := a.judgeMessage()
@@ -58,7 +60,7 @@ func (s *Server) notification(req *sip.Request, body sipmsg.Body, script Script)
 	was := g.priority
 	n := s.grant(a, v.granted)
 	s.announce(n, audience{sender: u, reinvite: g.priority != was})
-	if !script.NoReceipt {
+	if !script.NoReceipt && !s.Quirks.NoReceipts {
 		s.receipt(a, overlay(v.outcome(), script.Indications))
 	}
 	if s.affiliateImplicitly(u, g) {
@@ -83,7 +85,12 @@ func (s *Server) receipt(a *ask, outcome indications) {
 	default:
 		return
 	}
-	s.post(a.user, sipserver.Body{Info: info})
+	send := func() { s.post(a.user, sipserver.Body{Info: info}) }
+	if s.Quirks.ReceiptDelay > 0 {
+		s.agent.AfterFunc(s.Quirks.ReceiptDelay, send)
+		return
+	}
+	send()
 }
 
 // asksForMCPTT reports whether an Accept-Contact names MCPTT's service identifier.

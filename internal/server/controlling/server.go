@@ -74,6 +74,8 @@ type Script struct {
 
 // Server holds the groups, their alerts and their calls.
 type Server struct {
+	Quirks Quirks
+
 	config    Config
 	agent     *sipua.Agent
 	registrar *registrar.Registrar
@@ -116,7 +118,9 @@ func (s *Server) Serve(r *Request) {
 	}
 	switch {
 	case req.Method == sip.REGISTER:
-		s.respond(r, s.registrar.Register(r.From, req, r.Body))
+		s.respond(r, s.registrar.Register(r.From, r.Tx, r.Body))
+	case registrar.IsRegSubscription(req):
+		s.respond(r, s.registrar.SubscribeToRegistration(r.From, r.Tx))
 	case req.Method == sip.PUBLISH && sipsyntax.HasToken(req, "Event", "poc-settings"):
 		s.respond(r, s.registrar.PublishSettings(r.From, req, r.Body))
 	case !r.Remote && !r.From.Served():

@@ -18,12 +18,14 @@ type user struct {
 
 	publication  registrar.Publication
 	publishID    string
-	subscription *subscription
+	affiliations registrar.Topic
 }
 
 func (s *Server) user(a *registrar.Account) *user {
 	if s.users[a] == nil {
-		s.users[a] = &user{Account: a}
+		u := &user{Account: a}
+		u.affiliations = registrar.Topic{Account: a, Name: "affiliation", State: u.presence}
+		s.users[a] = u
 	}
 	return s.users[a]
 }
@@ -54,7 +56,7 @@ func (s *Server) affiliate(u *user, g *group) bool {
 func (s *Server) affiliateImplicitly(u *user, g *group) bool {
 	added := s.affiliate(u, g)
 	if added {
-		s.notifyAffiliations(u)
+		u.affiliations.Changed()
 	}
 	return added
 }

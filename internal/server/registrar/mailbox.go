@@ -63,7 +63,7 @@ func (m *Mailbox) Busy() bool { return len(m.letters) > 0 }
 // Overtaken is for a request that bypasses the mailbox now. Once that has been answered, the function that it
 // returns reports whether an older letter may have reached the user after it, or may yet.
 func (m *Mailbox) Overtaken() func() bool {
-	if len(m.letters) != 1 || m.tx == nil || !m.account.binding.Ordered() {
+	if len(m.letters) != 1 || m.tx == nil || !m.account.ordered() {
 		busy := m.Busy()
 		return func() bool { return busy }
 	}
@@ -87,7 +87,7 @@ func (m *Mailbox) send() {
 			m.finish(nil, err)
 			continue
 		}
-		m.flow, m.tx = flow, r.agent.Send(flow, req, nil, m.answered)
+		m.flow, m.tx = flow, r.agent.Send(m.account.Path(flow), req, nil, m.answered)
 	}
 }
 

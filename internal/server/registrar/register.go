@@ -1,19 +1,23 @@
 package registrar
 
 import (
+	"fmt"
+	"net"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // Register answers a REGISTER (RFC 3261 10.3). One with a token authorises the user too (TS 24.379 7.3.2).
 // A user has one binding: the last.
-func (r *Registrar) Register(a *Account, req *sip.Request, body sipmsg.Body) *sip.Response {
+func (r *Registrar) Register(a *Account, tx *sipua.ServerTx, body sipmsg.Body) *sip.Response {
+	req := tx.Request
 	res := sipsyntax.NewResponse(req, 200)
 	contacts := sipsyntax.List(req, "Contact")
 	if len(contacts) == 0 {
@@ -33,6 +37,7 @@ func (r *Registrar) Register(a *Account, req *sip.Request, body sipmsg.Body) *si
 	}
 	if expires == 0 {
 		a.registeredUntil, a.authorisedUntil, a.binding, a.contact = time.Time{}, time.Time{}, sipserver.Binding{}, ""
+		a.regEvents.current = nil
 		return res
 	}
 	hasToken := body.Info != nil && body.Info.AccessToken != ""
@@ -43,12 +48,26 @@ func (r *Registrar) Register(a *Account, req *sip.Request, body sipmsg.Body) *si
 	if hasToken || time.Now().Before(a.authorisedUntil) {
 		a.authorisedUntil = a.registeredUntil
 	}
+	if r.Quirks.RewriteContact {
+		contact.URI += alias(tx.Flow)
+	}
+	a.registered, a.deregistered, a.endedBy = contact, false, ""
 	sipserver.Add(res, "Contact", withExpires(contact, expires))
 	sipserver.Add(res, "P-Associated-URI", sipserver.Bracket(a.Identity))
 	for _, route := range r.policy.ServiceRoute {
 		sipserver.Add(res, "Service-Route", sipserver.Bracket(route))
 	}
 	return res
+}
+
+// alias notes where a request came from, in the form of Kamailio's set_contact_alias.
+func alias(flow *sipua.Flow) string {
+	protocol := map[sipua.Transport]int{sipua.UDP: 1, sipua.TCP: 2, sipua.TLS: 3}[flow.Transport()]
+	host, port, _ := net.SplitHostPort(flow.Remote().String())
+	if flow.Remote().Addr().Is6() {
+		host = "[" + host + "]"
+	}
+	return fmt.Sprintf(";alias=%s~%s~%d", host, port, protocol)
 }
 
 func withExpires(contact sipsyntax.Address, expires time.Duration) string {

@@ -33,12 +33,15 @@ type Policy struct {
 
 	MinExpires, MaxExpires time.Duration
 	ServiceRoute           []xmlbody.URI
+
+	Dial Dialler
 }
 
 // Registrar holds the accounts.
 type Registrar struct {
 	// OnArrival is told of a user's first request, and of its first from another client than before.
 	OnArrival func(*Account)
+	Quirks    Quirks
 
 	agent  *sipua.Agent
 	policy Policy
@@ -81,6 +84,7 @@ func (r *Registrar) Open(id xmlbody.URI) *Account {
 	}
 	a := &Account{Subscriber: Subscriber{ID: id, Identity: id}, registrar: r}
 	a.Notifications.account, a.Subscriptions.account = a, a
+	a.regEvents = Topic{Account: a, Name: "registration", State: a.reginfo}
 	r.accounts = append(r.accounts, a)
 	r.byID[id.Canonical()] = a
 	return a
@@ -107,7 +111,7 @@ func (r *Registrar) Admit(req *sip.Request) (*Account, *sip.Response) {
 	if a == nil {
 		return nil, sipserver.Refuse(req, 404, sipmsg.WarningUnknownUser)
 	}
-	if r.policy.RequireRegistration && req.Method != sip.REGISTER && !a.Registered() {
+	if (r.policy.RequireRegistration || a.deregistered) && req.Method != sip.REGISTER && !a.Registered() {
 		return nil, sipsyntax.NewResponse(req, 403)
 	}
 	if challenge := r.Authenticate(a, req); challenge != nil {
@@ -127,6 +131,7 @@ func (r *Registrar) Forget() {
 	r.nonce = sipsyntax.NewToken()
 	for _, a := range r.accounts {
 		a.registeredUntil, a.authorisedUntil, a.settings = time.Time{}, time.Time{}, Publication{}
+		a.regEvents.current = nil
 	}
 }
 

@@ -78,8 +78,11 @@ func (d *Dialog) agree(tx *ServerTx, res *sip.Response) error {
 
 // follow moves a dialog that is tied to a flow to the one that the peer now uses.
 func (d *Dialog) follow(f *Flow) {
-	if _, tied := d.path.(*Flow); tied || d.path == nil {
+	switch path := d.path.(type) {
+	case *Flow, nil:
 		d.path = f
+	case *Redial:
+		path.Usual = f
 	}
 }
 
@@ -126,7 +129,7 @@ func (d *Dialog) receive(tx *ServerTx) {
 		return
 	}
 	d.remoteCSeq = req.CSeq().SeqNo
-	if f, tied := d.path.(*Flow); tied && !f.usable() {
+	if f := tiedFlow(d.path); f != nil && !f.usable() {
 		d.follow(tx.Flow)
 	}
 	switch {
