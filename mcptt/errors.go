@@ -120,7 +120,8 @@ func (r *Rejection) Unwrap() error {
 		return errNoPassword
 	case r.Warning.Code == sipmsg.WarningAuthorisationFailed:
 		return ErrToken
-	case r.Warning.Code == sipmsg.WarningUnknownGroup, r.Warning.Code == sipmsg.WarningNoControllingFunction:
+	case r.Warning.Code == sipmsg.WarningUnknownGroup, r.Warning.Code == sipmsg.WarningNoSuchGroup,
+		r.Warning.Code == sipmsg.WarningNoControllingFunction:
 		return ErrUnknownGroup
 	}
 	return nil

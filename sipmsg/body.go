@@ -2,6 +2,7 @@ package sipmsg
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -21,10 +22,17 @@ type Body struct {
 	SDP         []byte
 	Presence    *xmlbody.Presence
 	Settings    *xmlbody.Settings
+	// Ignored says what was passed over although it may matter: a broken part
+	// marked handling=optional, or an [ErrUnhandled].
+	Ignored []error
 	// Parts is every part as it came, known or not, with nested multiparts
 	// flattened. Their Data share the message's memory.
 	Parts []Part
 }
+
+// ErrUnhandled is something that speaks of an emergency, and that this package
+// cannot make sense of. The error that wraps it says what.
+var ErrUnhandled = errors.New("may be about an emergency, and is not handled")
 
 var (
 	errUnknownBody = errors.New("unknown type of body")
@@ -34,33 +42,44 @@ var (
 
 // ReadBody parses the bodies of a message. It skips a part of an unknown type,
 // unless that is marked handling=required or nothing else is known either
-// (RFC 3261 8.2.3). Its error is a [*RequestError].
+// (RFC 3261 8.2.3). Beside a good mcptt-info part, it also skips a broken part
+// that is marked handling=optional. Its error is a [*RequestError].
 func ReadBody(m sip.Message) (Body, error) {
 	whole, err := messageEntity(m)
 	if err != nil {
 		return Body{}, err
 	}
-	parts, err := whole.parts()
-	if last := len(parts) - 1; errors.Is(err, errCutShort) && last > 0 && parts[last].Type == LocationType {
-		return readParts(parts) // Only the location was cut, and its parser will say so.
-	}
+	parts, broken, err := whole.usableParts()
 	if err != nil {
 		return Body{}, err
 	}
-	return readParts(parts)
+	return readParts(parts, broken)
 }
 
-func readParts(parts []Part) (Body, error) {
+// readParts is given the faults of the optional parts that were already left out.
+func readParts(parts []Part, broken []error) (Body, error) {
 	if err := checkHandling(parts); err != nil {
 		return Body{}, err
 	}
 	body := Body{Parts: parts}
 	for _, part := range parts {
-		if err := body.read(part); err != nil {
+		switch err := body.read(part); {
+		case err == nil:
+		case isOptional(part.Disposition) && !errors.Is(err, errContradicts):
+			broken = append(broken, partError(part.Type, err))
+		default:
 			return Body{}, partError(part.Type, err)
 		}
 	}
+	if len(broken) > 0 && body.Info == nil {
+		return Body{}, broken[0] // The indications may be in the broken part.
+	}
+	body.Ignored = append(body.Ignored, broken...)
 	return body, nil
+}
+
+func isOptional(disposition string) bool {
+	return strings.EqualFold(parameter(disposition, "handling"), "optional")
 }
 
 func checkHandling(parts []Part) error {
@@ -100,6 +119,8 @@ func (b *Body) read(part Part) (err error) {
 		b.Presence, err = parsed(xmlbody.ParsePresence(part.Data))
 	case part.Type == SettingsType && b.Settings == nil:
 		b.Settings, err = parsed(xmlbody.ParseSettings(part.Data))
+	case strings.Contains(part.Type, "emergency"): // as those of RFC 7852 and RFC 8876
+		b.Ignored = append(b.Ignored, fmt.Errorf("a part of type %.80q %w", part.Type, ErrUnhandled))
 	}
 	return err
 }
@@ -107,7 +128,7 @@ func (b *Body) read(part Part) (err error) {
 // readInfo refuses to choose between two mcptt-info parts, since the one left
 // out might be the one with the alert.
 func (b *Body) readInfo(data []byte) error {
-	info, err := xmlbody.ParseInfo(data)
+	info, unread, err := xmlbody.ParseInfoAndUnread(data)
 	if err != nil {
 		return err
 	}
@@ -115,6 +136,9 @@ func (b *Body) readInfo(data []byte) error {
 		return errContradicts
 	}
 	b.Info = &info
+	for _, name := range unread {
+		b.Ignored = append(b.Ignored, fmt.Errorf("the element <%.64s> %w", name, ErrUnhandled))
+	}
 	return nil
 }
 
@@ -127,5 +151,8 @@ func (b *Body) readLocation(data []byte) {
 }
 
 func parsed[Document xmlbody.Presence | xmlbody.Settings](document Document, err error) (*Document, error) {
-	return &document, err
+	if err != nil {
+		return nil, err
+	}
+	return &document, nil
 }

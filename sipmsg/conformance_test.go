@@ -77,7 +77,7 @@ func sampleRequests() map[string]sampleRequest {
 		"vectorcore-invite-emergency.sip": {
 			sipmsg.Notice{
 				Group: fire, User: alice, Recipient: bob, Asserted: alice, Contact: "sip:mcptt-session-3f628538ba66885d@127.0.0.1",
-				SessionType: xmlbody.Prearranged, AnswerMode: sipmsg.AnswerAuto, Indications: indications(yes, absent, absent),
+				SessionType: xmlbody.Prearranged, AnswerMode: sipmsg.AnswerAuto, Priority: emergency.Emergency, Indications: indications(yes, absent, absent),
 			},
 			sipmsg.Media{Address: loopback, SpeechPort: 40000, FloorPort: 40002, Codecs: []sipmsg.Codec{{PayloadType: 96}}},
 		},

@@ -19,7 +19,8 @@ const (
 	// MIME type names.
 	EarlyDraft Dialect = 1 << iota
 	// PlainIndicators writes <alert-ind>true</alert-ind>, without the schema's
-	// <mcpttBoolean>, for servers that read nothing else.
+	// <mcpttBoolean>, and <affiliation> without a prefix, for servers that read
+	// nothing else.
 	PlainIndicators
 )
 

@@ -41,8 +41,9 @@
 //
 // Reading accepts every dialect. Parts may come in any order, nested, and with
 // bare line feeds. An unreadable indication is an error and never "false"; an
-// unreadable location is reported beside the alert that it came with. The
-// readers do not judge who sent a request: that is for the owner of the socket.
+// unreadable location is reported beside the alert that it came with, and so is a
+// broken optional part or an unknown element about an emergency ([Notice.Ignored]).
+// The readers do not judge who sent a request: that is for the owner of the socket.
 //
 // # Media
 //

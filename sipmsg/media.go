@@ -20,11 +20,18 @@ type Media struct {
 	SpeechPort, FloorPort uint16
 	// FloorAddress is set if floor control is not at Address.
 	FloorAddress netip.Addr
+	// Host and FloorHost are set in place of Address and FloorAddress if a peer
+	// gives a name, which the application has to resolve. They are never sent.
+	Host, FloorHost string
 	// Codecs are in order of preference.
 	Codecs []Codec
 	Floor  FloorControl
 	// Inactive is whether no speech flows in either direction.
 	Inactive bool
+	// Direction is which way speech flows otherwise, as this end sees it. A peer
+	// that has put the call on hold is [SendOnly] or Inactive, whether it said so
+	// by an attribute or by the address 0.0.0.0 (RFC 3264 8.4).
+	Direction Direction
 	// Secure is whether speech uses RTP/SAVP rather than RTP/AVP. The keys are
 	// the application's business.
 	Secure bool
@@ -79,6 +86,8 @@ func (m Media) Validate() error {
 		return fieldError("Media.SpeechPort", errMissing)
 	case !m.signallingOnly() && len(m.Codecs) == 0:
 		return fieldError("Media.Codecs", errMissing)
+	case m.Direction > ReceiveOnly:
+		return fieldError("Media.Direction", errors.New("want SendReceive, SendOnly or ReceiveOnly"))
 	case m.Floor.Priority < 0 || m.Floor.Priority > maxFloorPriority:
 		return fieldError("Media.Floor.Priority", errors.New("want 0 to 255"))
 	}
@@ -130,7 +139,8 @@ func checkAttributes(field string, attributes []string) error {
 }
 
 func isOwnAttribute(name string) bool {
-	return name == "rtpmap" || name == "fmtp" || direction(name).valid()
+	_, isDirection := parseFlow(name)
+	return name == "rtpmap" || name == "fmtp" || isDirection
 }
 
 func indexOfPayloadType(codecs []Codec, payloadType uint8) int {
@@ -161,28 +171,3 @@ func (c Codec) suits(local Codec) bool {
 }
 
 func (c Codec) octetAligned() bool { return parameter(";"+c.Parameters, "octet-align") == "1" }
-
-// direction is a direction attribute (RFC 3264 5.1).
-type direction string
-
-const (
-	sendRecv direction = "sendrecv"
-	sendOnly direction = "sendonly"
-	recvOnly direction = "recvonly"
-	inactive direction = "inactive"
-)
-
-func (d direction) valid() bool {
-	return d == sendRecv || d == sendOnly || d == recvOnly || d == inactive
-}
-
-// reverse returns the direction that answers d (RFC 3264 6.1).
-func (d direction) reverse() direction {
-	switch d {
-	case sendOnly:
-		return recvOnly
-	case recvOnly:
-		return sendOnly
-	}
-	return d
-}

@@ -17,6 +17,8 @@ const (
 	maxParts   = 32 // counting those that only hold others
 	maxNesting = 4
 	maxBody    = sipsyntax.MaxMessage
+
+	multipartBody = "multipart body"
 )
 
 var (
@@ -57,36 +59,57 @@ func messageEntity(m sip.Message) (entity, error) {
 	}, nil
 }
 
-// wholeParts is parts, with nothing returned beside an error.
+// wholeParts returns the parts of a body that has no fault.
 func (e entity) wholeParts() ([]Part, error) {
-	parts, err := e.parts()
-	if err != nil {
+	var f flattener
+	if err := f.flatten(e); err != nil {
 		return nil, err
 	}
-	return parts, nil
-}
-
-// parts flattens a whole body. With errCutShort it still returns the parts, of
-// which the last is the one that was cut.
-func (e entity) parts() ([]Part, error) {
-	switch {
-	case len(e.data) > maxBody:
-		return nil, partError("body", limitError(maxBody, "bytes"))
-	case len(bytes.TrimSpace(e.data)) == 0:
-		return nil, nil
-	case e.contentType == "":
-		return nil, badRequest("Content-Type", errNoType)
-	}
-	f := flattener{parts: make([]Part, 0, 3)}
-	if err := f.add(e, 0); err != nil {
-		return f.parts, partError("multipart body", err)
+	if len(f.broken) > 0 {
+		return nil, f.broken[0]
 	}
 	return f.parts, nil
 }
 
+// usableParts is wholeParts, but puts up with the faults that need not cost an
+// alert. broken has those of the optional parts.
+func (e entity) usableParts() (parts []Part, broken []error, err error) {
+	var f flattener
+	err = f.flatten(e)
+	if last := len(f.parts) - 1; errors.Is(err, errCutShort) && last > 0 {
+		switch cut := f.parts[last]; {
+		case cut.Type == LocationType: // Its parser will say so.
+			return f.parts, f.broken, nil
+		case isOptional(cut.Disposition):
+			return f.parts[:last], append(f.broken, err), nil
+		}
+	}
+	return f.parts, f.broken, err
+}
+
 type flattener struct {
 	parts []Part
-	seen  int
+	// broken has the faults of the nested multiparts that are optional.
+	broken []error
+	seen   int
+}
+
+// flatten takes in a whole body. After errCutShort the last part is the one that
+// was cut.
+func (f *flattener) flatten(e entity) error {
+	switch {
+	case len(e.data) > maxBody:
+		return partError("body", limitError(maxBody, "bytes"))
+	case len(bytes.TrimSpace(e.data)) == 0:
+		return nil
+	case e.contentType == "":
+		return badRequest("Content-Type", errNoType)
+	}
+	f.parts = make([]Part, 0, 3)
+	if err := f.add(e, 0); err != nil {
+		return partError(multipartBody, err)
+	}
+	return nil
 }
 
 func (f *flattener) add(e entity, depth int) error {
@@ -118,10 +141,16 @@ func (f *flattener) split(data, delimiter []byte, depth int) error {
 	for end == partFollows {
 		var text []byte
 		text, rest, end = cutDelimiter(rest, delimiter)
-		if f.seen++; f.seen > maxParts {
+		f.seen++
+		if f.seen > maxParts {
 			return limitError(maxParts, "parts")
 		}
-		if err := f.add(parseEntity(text), depth+1); err != nil {
+		part := parseEntity(text)
+		switch err := f.add(part, depth+1); {
+		case err == nil:
+		case isOptional(part.disposition):
+			f.broken = append(f.broken, partError(multipartBody, err))
+		default:
 			return err
 		}
 	}

@@ -28,7 +28,7 @@ var amrWB = Codec{PayloadType: 97, Name: "AMR-WB", ClockRate: 16000, Channels: 1
 
 var (
 	errNoCodec   = errors.New("no codec in common")
-	errNoAddress = errors.New("no IP address for the speech")
+	errNoAddress = errors.New("no IP address or host name for the speech")
 	errProfile   = errors.New("one end uses RTP/SAVP and the other does not")
 )
 
@@ -61,7 +61,7 @@ func (n *Negotiator) SetLocal(local Media) error {
 // starts or upgrades a call, and not in a cancel or a refresh.
 func (n *Negotiator) Offer(implicitFloorRequest bool) []byte {
 	n.agreed.slots = n.offerSlots()
-	offer := description{slots: n.agreed.slots, codecs: n.offerCodecs(), direction: sendRecv, floor: n.local.Floor}
+	offer := description{slots: n.agreed.slots, codecs: n.offerCodecs(), flow: n.local.flow(), floor: n.local.Floor}
 	offer.floor.Priority = cmp.Or(offer.floor.Priority, n.agreed.floor.Priority)
 	offer.floor.ImplicitRequest = implicitFloorRequest
 	return n.write(&offer)
@@ -137,10 +137,10 @@ func (n *Negotiator) Answer(offer []byte) (sdp []byte, remote Media, err error) 
 		return nil, Media{}, notAcceptable(err)
 	}
 	answer := description{
-		slots:     make([]slot, len(streams)),
-		codecs:    slices.Clone(remote.Codecs),
-		direction: streams[speech].direction().reverse(),
-		floor:     n.local.Floor.answer(remote.Floor),
+		slots:  make([]slot, len(streams)),
+		codecs: slices.Clone(remote.Codecs),
+		flow:   remote.flow().reverse() & n.local.flow(),
+		floor:  n.local.Floor.answer(remote.Floor),
 	}
 	for i, s := range streams {
 		answer.slots[i].mediaLine = s.mediaLine
@@ -176,7 +176,7 @@ func (n *Negotiator) match(remote *Media, local []Codec) ([]Codec, error) {
 		return remote.Codecs[:1], nil
 	case len(common) == 0:
 		return nil, errNoCodec
-	case !signallingOnly && !remote.Address.IsValid():
+	case !signallingOnly && !remote.Address.IsValid() && remote.Host == "":
 		return nil, errNoAddress
 	case !signallingOnly && !remote.Inactive && remote.Secure != n.local.Secure:
 		return nil, errProfile

@@ -3,6 +3,7 @@ package sipmsg
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -46,11 +47,22 @@ type Notice struct {
 	// AlertArea is whether the user entered or left an emergency alert area.
 	AlertArea emergency.Indication
 
+	// Priority is the level that Resource-Priority names, or else Normal.
+	Priority emergency.Priority
+	// UnknownPriority is the Resource-Priority of a request that names none of the
+	// three [Priorities]. It may be the network's value for an emergency.
+	UnknownPriority ResourcePriority
+
 	Location location.Document
 	// LocationErr says why a location part could not be read.
 	LocationErr error
 	SDP         []byte
 	Presence    *xmlbody.Presence
+
+	// Ignored says what the request holds besides, and the user should hear of: a
+	// broken optional part, or an [ErrUnhandled] such as a group area notice or
+	// another user's location report.
+	Ignored []error
 }
 
 // AnswerMode is how an INVITE asks to be answered (RFC 5373).
@@ -65,14 +77,15 @@ const (
 var (
 	errNoBody      = errors.New("missing")
 	errInfoPackage = errors.New("want " + infoPackage)
+	errLoneReport  = fmt.Errorf("a location report without an alert %w", ErrUnhandled)
 )
 
 // ReadRequest reads a MESSAGE (12.1.1.3), INFO (6.2.8.1.13), INVITE or NOTIFY,
 // and settles the servers' differing ways to say who and which group.
 //
 // It uses only the sender's User, Identity, PSI and Priorities, and none is
-// required. An initial INVITE with the emergency Resource-Priority and no
-// indication of its priority reads as if <emergency-ind> were true.
+// required. An initial INVITE with the Resource-Priority of an emergency or an
+// imminent peril, and no indication of its priority, reads as if it had that one.
 //
 // Its error is a [*RequestError], for [Reject].
 func (s *Sender) ReadRequest(req *sip.Request) (Notice, error) {
@@ -93,14 +106,13 @@ func (s *Sender) ReadRequest(req *sip.Request) (Notice, error) {
 
 	n := newNotice(&body, info)
 	n.Asserted = firstURI(req, "P-Asserted-Identity")
+	n.Priority, n.UnknownPriority = s.Priorities.read(req)
 	s.settleGroup(&n, req, info.RequestURI)
 	switch req.Method {
 	case sip.INVITE:
 		s.readInvite(&n, req)
 	case sip.MESSAGE:
-		if n.Indications != (emergency.Indications{}) && !n.isReceipt() {
-			s.settleUser(&n, req)
-		}
+		s.readMessage(&n, req)
 	}
 	return n, nil
 }
@@ -129,6 +141,7 @@ func newNotice(body *Body, info *xmlbody.Info) Notice {
 		LocationErr:      body.LocationErr,
 		SDP:              body.SDP,
 		Presence:         body.Presence,
+		Ignored:          body.Ignored,
 	}
 }
 
@@ -168,6 +181,16 @@ func (s *Sender) settleUser(n *Notice, req *sip.Request) {
 	}
 }
 
+func (s *Sender) readMessage(n *Notice, req *sip.Request) {
+	switch {
+	case n.isReceipt():
+	case n.Indications != emergency.Indications{}:
+		s.settleUser(n, req)
+	case n.Location.Report != nil:
+		n.Ignored = append(n.Ignored, errLoneReport)
+	}
+}
+
 func (s *Sender) readInvite(n *Notice, req *sip.Request) {
 	n.Contact = firstURI(req, "Contact")
 	if sipsyntax.Tag(req, "To") != "" {
@@ -175,10 +198,12 @@ func (s *Sender) readInvite(n *Notice, req *sip.Request) {
 	}
 	s.settleUser(n, req)
 	n.AnswerMode = readAnswerMode(req)
-	said := &n.Indications
-	if level, _ := s.Priorities.Level(req); level == emergency.Emergency &&
-		said.Emergency == emergency.Absent && said.ImminentPeril != emergency.True {
+	switch said := &n.Indications; {
+	case said.Emergency == emergency.True || said.ImminentPeril == emergency.True:
+	case n.Priority == emergency.Emergency && said.Emergency == emergency.Absent:
 		said.Emergency = emergency.True
+	case n.Priority == emergency.ImminentPeril && said.ImminentPeril == emergency.Absent:
+		said.ImminentPeril = emergency.True
 	}
 }
 

@@ -94,11 +94,14 @@ func TestEmergencyPriorityAloneMarksAnInitialInvite(t *testing.T) {
 		return incoming("INVITE", "Resource-Priority: "+value, infoHead+infoXML(groupElement, elements))
 	}
 	for text, want := range map[string]emergency.Indications{
-		invite("mcpttp.15", ""):                                   indications(yes, absent, absent),
-		invite("mcpttp.10", ""):                                   {},
-		inDialog(invite("mcpttp.15", "")):                         {},
-		invite("mcpttp.15", boolean("emergency-ind", "false")):    indications(no, absent, absent),
-		invite("mcpttp.15", boolean("imminentperil-ind", "true")): indications(absent, absent, yes),
+		invite("mcpttp.15", ""):                                    indications(yes, absent, absent),
+		invite("mcpttp.10", ""):                                    indications(absent, absent, yes),
+		invite("mcpttp.10", boolean("emergency-ind", "false")):     indications(no, absent, yes),
+		invite("mcpttp.10", boolean("imminentperil-ind", "false")): indications(absent, absent, no),
+		invite("mcpttp.0", ""):                                     {},
+		inDialog(invite("mcpttp.15", "")):                          {},
+		invite("mcpttp.15", boolean("emergency-ind", "false")):     indications(no, absent, absent),
+		invite("mcpttp.15", boolean("imminentperil-ind", "true")):  indications(absent, absent, yes),
 	} {
 		assert.Equal(t, want, readRequest(text).Indications, text)
 	}

@@ -66,3 +66,14 @@ func (p Priorities) Level(m sip.Message) (level emergency.Priority, found bool) 
 	}
 	return level, found
 }
+
+// read returns the level that a message names or, failing that, the first value
+// that it has instead.
+func (p Priorities) read(m sip.Message) (level emergency.Priority, unknown ResourcePriority) {
+	level, found := p.Level(m)
+	if found {
+		return level, ""
+	}
+	first, _ := sipsyntax.Cut(sipsyntax.Value(m, "Resource-Priority"), ',')
+	return emergency.Normal, ResourcePriority(first)
+}

@@ -53,7 +53,7 @@ func ReadRefer(req *sip.Request) (Referral, error) {
 		return Referral{}, err
 	}
 	referral := Referral{Session: session}
-	if referral.Body, err = readParts(append(embedded, own...)); err != nil {
+	if referral.Body, err = readParts(append(embedded, own...), nil); err != nil {
 		return Referral{}, err
 	}
 

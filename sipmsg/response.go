@@ -24,6 +24,8 @@ type Outcome struct {
 	// Contact is, in a 2xx to an INVITE, the MCPTT session identity.
 	Contact xmlbody.URI
 	SDP     []byte
+	// Ignored is as in a [Body].
+	Ignored []error
 }
 
 // ReadResponse reads a response. If its body is unreadable, the error is a
@@ -49,12 +51,13 @@ func ReadResponse(res *sip.Response) (Outcome, error) {
 	if body.Info != nil {
 		outcome.Answer.Indications = body.Info.Indications
 	}
-	outcome.SDP = body.SDP
+	outcome.SDP, outcome.Ignored = body.SDP, body.Ignored
 	return outcome, nil
 }
 
 func firstSDP(m sip.Message) []byte {
-	parts, _ := splitBody(m)
+	whole, _ := messageEntity(m)
+	parts, _, _ := whole.usableParts()
 	if i := slices.IndexFunc(parts, func(p Part) bool { return p.Type == SDPType }); i >= 0 {
 		return parts[i].Data
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -37,8 +38,8 @@ func notAcceptable(err error) error {
 // stream is one media description, with what it inherits from the session level.
 type stream struct {
 	mediaLine
-	port       uint16
-	address    netip.Addr // zero if it is missing, or a name
+	port uint16
+	connection
 	attributes []sdp.Attribute
 }
 
@@ -59,20 +60,37 @@ func parseStreams(text []byte) ([]stream, error) {
 		streams[i] = stream{
 			mediaLine:  mediaLines[i],
 			port:       uint16(media.MediaName.Port.Value),
-			address:    connectionAddress(cmp.Or(media.ConnectionInformation, session.ConnectionInformation)),
+			connection: readConnection(cmp.Or(media.ConnectionInformation, session.ConnectionInformation)),
 			attributes: slices.Concat(session.Attributes, media.Attributes),
 		}
 	}
 	return streams, nil
 }
 
-func connectionAddress(c *sdp.ConnectionInformation) netip.Addr {
+// connection is a c= line: an address, a host name or, if it is unusable, neither.
+type connection struct {
+	address netip.Addr
+	host    string
+}
+
+// hostName does not match a malformed IPv4 address, as its last label begins with a letter.
+var hostName = regexp.MustCompile(`^(?:[\w-]+\.)*[A-Za-z][\w-]*\.?$`)
+
+func readConnection(c *sdp.ConnectionInformation) connection {
 	if c == nil || c.Address == nil {
-		return netip.Addr{}
+		return connection{}
 	}
 	host, _, _ := strings.Cut(c.Address.Address, "/")
-	address, _ := netip.ParseAddr(strings.Trim(host, "[]"))
-	return address
+	address, err := netip.ParseAddr(strings.Trim(host, "[]"))
+	if err != nil && hostName.MatchString(host) {
+		return connection{host: host}
+	}
+	return connection{address: address}
+}
+
+// onHold is the old way to ask for no speech (RFC 3264 8.4, RFC 6157 4.1).
+func (c connection) onHold() bool {
+	return c.address.IsUnspecified() || strings.HasSuffix(strings.ToLower(c.host), ".invalid")
 }
 
 // firstSpeech prefers a speech line that is open to one with port 0.
@@ -97,7 +115,9 @@ func describe(speech stream, streams []stream) Media {
 		Address:    speech.address,
 		SpeechPort: speech.port,
 		Codecs:     speech.codecs(),
-		Inactive:   speech.port == 0 || speech.direction() == inactive,
+		Host:       speech.host,
+		Inactive:   speech.flow() == noFlow,
+		Direction:  speech.flow().direction(),
 		Secure:     speech.isSecure(),
 		Attributes: speech.otherAttributes(),
 	}
@@ -105,20 +125,30 @@ func describe(speech stream, streams []stream) Media {
 		floor := streams[i]
 		m.FloorPort, m.FloorAttributes = floor.port, floor.otherAttributes()
 		m.Floor = parseFloorControl(floor.formatAttribute("fmtp", "MCPTT"))
-		if floor.address != m.Address {
-			m.FloorAddress = floor.address
+		if floor.connection != speech.connection {
+			m.FloorAddress, m.FloorHost = floor.address, floor.host
 		}
 	}
 	return m
 }
 
-func (s stream) direction() direction {
+func (s stream) flow() flow {
+	switch {
+	case s.port == 0:
+		return noFlow
+	case s.onHold():
+		return s.statedFlow() &^ receives
+	}
+	return s.statedFlow()
+}
+
+func (s stream) statedFlow() flow {
 	for _, attribute := range slices.Backward(s.attributes) {
-		if d := direction(attribute.Key); d.valid() {
-			return d
+		if f, ok := parseFlow(attribute.Key); ok {
+			return f
 		}
 	}
-	return sendRecv
+	return bothWays
 }
 
 func (s stream) otherAttributes() []string {

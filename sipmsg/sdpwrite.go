@@ -15,10 +15,10 @@ const discardPort = 9
 type description struct {
 	// slots are the m= lines, whose order holds for the life of a dialog
 	// (RFC 3264 8).
-	slots     []slot
-	codecs    []Codec
-	direction direction
-	floor     FloorControl
+	slots  []slot
+	codecs []Codec
+	flow   flow
+	floor  FloorControl
 }
 
 type slot struct {
@@ -69,10 +69,7 @@ func (d *description) appendSpeech(text []byte, protocol string, local *Media) [
 		}
 	}
 	text = appendAttributes(text, local.Attributes)
-	if local.Inactive || local.signallingOnly() {
-		return appendLine(text, "a=", string(inactive))
-	}
-	return appendLine(text, "a=", string(d.direction))
+	return appendLine(text, "a=", d.flow.attribute())
 }
 
 // appendFloor is step 3 of 6.2.1.

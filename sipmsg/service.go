@@ -121,7 +121,7 @@ func (s *Sender) PublishAffiliation(p Publication, groups []xmlbody.URI) (*sip.R
 		client.Affiliations = append(client.Affiliations, xmlbody.Affiliation{Group: group})
 	}
 	presence := xmlbody.Presence{Entity: s.User, PublishID: sipsyntax.NewToken(), Clients: []xmlbody.ClientAffiliations{client}}
-	data, err := presence.Marshal()
+	data, err := presence.MarshalAs(s.Dialect.form())
 	return d.finish(d.affiliationInfo(), d.part("groups", PresenceType, data, err))
 }
 

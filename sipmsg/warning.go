@@ -38,6 +38,7 @@ const (
 	WarningNoControllingFunction WarningCode = 142
 	WarningInfoPending           WarningCode = 149
 	WarningInvalidCombination    WarningCode = 150
+	WarningNoSuchGroup           WarningCode = 163
 )
 
 var standardTexts = map[WarningCode]string{
@@ -61,6 +62,7 @@ var standardTexts = map[WarningCode]string{
 	WarningNoControllingFunction: "unable to determine the controlling function",
 	WarningInfoPending:           "SIP INFO request pending",
 	WarningInvalidCombination:    "invalid combinations of data received in MIME body",
+	WarningNoSuchGroup:           "the group identity indicated in the request does not exist",
 }
 
 // Warning is one value of a Warning header.

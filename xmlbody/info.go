@@ -38,14 +38,15 @@ type Info struct {
 	ClientID     string // <mcptt-client-id>
 }
 
-// Form is a way to write the indications of an [Info]. No one form is read by
-// every server.
+// Form is a way to write an [Info] or a [Presence]. No one form is read by every
+// server.
 type Form uint8
 
 const (
 	// SchemaForm wraps each indication in <mcpttBoolean>, as F.1 requires.
 	SchemaForm Form = iota
-	// PlainIndicators writes <alert-ind>true</alert-ind>.
+	// PlainIndicators writes <alert-ind>true</alert-ind>, and <affiliation> without
+	// a prefix, for servers that match XML as text.
 	PlainIndicators
 )
 

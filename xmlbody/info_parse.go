@@ -1,6 +1,8 @@
 package xmlbody
 
 import (
+	"errors"
+	"slices"
 	"strings"
 
 	"github.com/mcptt-go/sdk/emergency"
@@ -12,34 +14,88 @@ import (
 // value is a [*ParseError], never false. URIs are returned as they were
 // written: [URI.Validate] one before it goes into a header field.
 func ParseInfo(data []byte) (Info, error) {
+	info, _, err := ParseInfoAndUnread(data)
+	return info, err
+}
+
+// ParseInfoAndUnread is [ParseInfo]. It also names the first few elements, of any
+// namespace, that seem to speak of an emergency and have no field in [Info], so
+// that the caller need not drop them in silence.
+func ParseInfoAndUnread(data []byte) (info Info, unread []string, err error) {
 	root, err := infoFormat.Parse(data)
 	if err != nil {
-		return Info{}, infoError("", err)
+		return Info{}, nil, infoError("", err)
 	}
-	var info Info
-	if err := info.readMembers(root); err != nil {
-		return Info{}, err
+	var r infoReader
+	if err := r.readChildren(root); err != nil {
+		return Info{}, nil, err
 	}
-	return info, nil
+	return r.info, r.unread, nil
 }
 
 func infoError(element string, err error) error {
 	return &ParseError{Document: "mcptt-info", Element: element, Err: err}
 }
 
-// readMembers takes an element from <mcptt-Params>, from beside it or from an
+const maxUnread = 8
+
+var (
+	errUnknownElement = errors.New("unknown element")
+
+	emergencyWords = []string{"emergency", "alert", "peril", "geo-area"}
+)
+
+type infoReader struct {
+	info   Info
+	unread []string
+}
+
+// readChildren takes an element from <mcptt-Params>, from beside it or from an
 // <anyExt> alike: an alert in the wrong place is still an alert.
-func (i *Info) readMembers(parent *xmldoc.Element) error {
-	for element := range parent.Members() {
-		if xmldoc.SameName(element.Name, "mcptt-Params") {
-			if err := i.readMembers(element); err != nil {
-				return err
-			}
-		} else if err := i.read(element); err != nil {
-			return infoError(element.Name, err)
+func (r *infoReader) readChildren(parent *xmldoc.Element) error {
+	for element := range parent.Children() {
+		if err := r.read(element); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (r *infoReader) read(element *xmldoc.Element) error {
+	if element.Is(infoFormat.Space, "mcptt-Params") || element.Is(infoFormat.Space, "anyExt") {
+		return r.readChildren(element)
+	}
+	err := errUnknownElement
+	if element.Space == infoFormat.Space {
+		err = r.info.read(element)
+	}
+	switch {
+	case errors.Is(err, errUnknownElement):
+		r.passOver(element)
+	case err != nil:
+		return infoError(element.Name, err)
+	}
+	return nil
+}
+
+// passOver notes whatever in an unknown element speaks of an emergency.
+func (r *infoReader) passOver(element *xmldoc.Element) {
+	if !speaksOfEmergency(element) {
+		for child := range element.Children() {
+			r.passOver(child)
+		}
+	} else if len(r.unread) < maxUnread {
+		r.unread = append(r.unread, element.Name)
+	}
+}
+
+// speaksOfEmergency goes by the name and, in <request-type> and its like, the value.
+func speaksOfEmergency(element *xmldoc.Element) bool {
+	text := strings.ToLower(element.Name)
+	if strings.HasSuffix(text, "-type") {
+		text += " " + strings.ToLower(element.Text())
+	}
+	return slices.ContainsFunc(emergencyWords, func(word string) bool { return strings.Contains(text, word) })
 }
 
 func (i *Info) read(element *xmldoc.Element) error {
@@ -77,7 +133,7 @@ func (i *Info) read(element *xmldoc.Element) error {
 	case "mcptt-client-id":
 		return readText(&i.ClientID, element)
 	}
-	return nil
+	return errUnknownElement
 }
 
 // content takes any wrapper for any element, as the schema does.

@@ -3,6 +3,7 @@ package xmlbody
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/mcptt-go/sdk/internal/xmldoc"
@@ -45,39 +46,60 @@ var presenceFormat = xmldoc.Format{Root: "presence", Space: "urn:ietf:params:xml
 
 var errNoClientID = errors.New("client ID is empty")
 
-// Marshal writes the body.
-func (p Presence) Marshal() ([]byte, error) {
-	w := xmldoc.NewWriter(1024)
+// Marshal writes the body in the [SchemaForm].
+func (p Presence) Marshal() ([]byte, error) { return p.MarshalAs(SchemaForm) }
+
+// MarshalAs writes the body. The forms differ only in how they name a namespace.
+func (p Presence) MarshalAs(form Form) ([]byte, error) {
+	w := presenceWriter{Writer: xmldoc.NewWriter(1024)}
 	w.Check("entity", p.Entity.Validate())
-	w.Open(presenceFormat.Root, "xmlns", presenceFormat.Space, "xmlns:mcpttPI10", affiliationSpace, "entity", string(p.Entity))
+	if form == PlainIndicators {
+		w.declaration = []string{"xmlns", affiliationSpace}
+		w.Open(presenceFormat.Root, "xmlns", presenceFormat.Space, "entity", string(p.Entity))
+	} else {
+		w.prefix = "mcpttPI10:"
+		w.Open(presenceFormat.Root, "xmlns", presenceFormat.Space, "xmlns:mcpttPI10", affiliationSpace, "entity", string(p.Entity))
+	}
 	for _, client := range p.Clients {
-		if client.ClientID == "" {
-			w.Check("tuple", errNoClientID)
-		}
-		w.Open("tuple", "id", client.ClientID)
-		w.Open("status")
-		for _, affiliation := range client.Affiliations {
-			affiliation.write(&w)
-		}
-		w.Close("status", "tuple")
+		w.tuple(client)
 	}
 	if p.PublishID != "" {
-		w.Text("mcpttPI10:p-id", p.PublishID)
+		w.Text(w.prefix+"p-id", p.PublishID, w.declaration...)
 	}
 	w.Close(presenceFormat.Root)
 	return w.Finish()
 }
 
-func (a Affiliation) write(w *xmldoc.Writer) {
+// presenceWriter gives each element of TS 24.379 a prefix or a declaration of its own.
+type presenceWriter struct {
+	xmldoc.Writer
+	prefix      string
+	declaration []string
+}
+
+func (w *presenceWriter) tuple(client ClientAffiliations) {
+	if client.ClientID == "" {
+		w.Check("tuple", errNoClientID)
+	}
+	w.Open("tuple", "id", client.ClientID)
+	w.Open("status")
+	for _, affiliation := range client.Affiliations {
+		w.affiliation(affiliation)
+	}
+	w.Close("status", "tuple")
+}
+
+func (w *presenceWriter) affiliation(a Affiliation) {
 	w.Check("group", a.Group.Validate())
+	attributes := slices.Concat(w.declaration, []string{"group", string(a.Group)})
 	switch a.Status {
 	case "":
-		w.Empty("mcpttPI10:affiliation", "group", string(a.Group))
 	case Affiliating, Affiliated, Deaffiliating:
-		w.Empty("mcpttPI10:affiliation", "group", string(a.Group), "status", string(a.Status))
+		attributes = append(attributes, "status", string(a.Status))
 	default:
 		w.Check("status", fmt.Errorf("%q is not an affiliation status", a.Status))
 	}
+	w.Empty(w.prefix+"affiliation", attributes...)
 }
 
 // ParsePresence reads a user's affiliations. A document about a group, whose

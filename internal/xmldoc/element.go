@@ -121,14 +121,15 @@ func (e *Element) Value(wrappers ...string) (string, error) {
 		return "", ErrEncrypted
 	}
 	value := e.Text()
+	stated := value != ""
 	for member := range e.Members() {
 		if !slices.ContainsFunc(wrappers, func(name string) bool { return SameName(name, member.Name) }) {
 			continue
 		}
-		if value != "" && value != member.text {
+		if stated && value != member.text {
 			return "", ErrContradiction
 		}
-		value = member.text
+		value, stated = member.text, true
 	}
 	return value, nil
 }
