@@ -1,0 +1,72 @@
+package app
+
+import (
+	"context"
+	"slices"
+
+	"github.com/mcptt-go/sdk/internal/client/wire"
+)
+
+// Journal holds a result back until what it reports can survive a crash.
+type Journal interface{ WhenStored(then func()) }
+
+// operation joins a caller, who blocks, to the protocol, which never does.
+type operation struct {
+	loop    *Loop
+	journal Journal
+	giveUp  func(cause error) error
+	ended   bool
+	result  error
+	stored  chan struct{}
+}
+
+// Perform runs start under the lock and waits for it to call done, of which the first
+// call counts. If ctx ends or the client closes before that, giveUp, which may be nil,
+// stops what can be stopped and returns the error to report. The result waits for the
+// journal, but not past the end of ctx.
+func (l *Loop) Perform(ctx context.Context, journal Journal, start func(done func(error)), giveUp func(cause error) error) error {
+	op := &operation{loop: l, journal: journal, giveUp: giveUp, stored: make(chan struct{})}
+	l.Locked(func() {
+		if l.closed {
+			op.ended, op.result = true, wire.ErrClosed
+			close(op.stored)
+			return
+		}
+		l.operations = append(l.operations, op)
+		start(op.finish)
+	})
+	select {
+	case <-op.stored:
+	case <-ctx.Done():
+		l.Locked(func() { op.abort(ctx.Err()) })
+	}
+	return op.result
+}
+
+func (op *operation) finish(err error) {
+	if !op.ended {
+		op.end()
+		op.report(err)
+	}
+}
+
+func (op *operation) abort(cause error) {
+	if op.ended {
+		return
+	}
+	op.end()
+	if op.giveUp != nil {
+		cause = op.giveUp(cause)
+	}
+	op.report(cause)
+}
+
+func (op *operation) end() {
+	op.ended = true
+	op.loop.operations = slices.DeleteFunc(op.loop.operations, func(other *operation) bool { return other == op })
+}
+
+func (op *operation) report(err error) {
+	op.result = err
+	op.journal.WhenStored(func() { close(op.stored) })
+}
