@@ -70,37 +70,3 @@ func firstURI(m sip.Message, header string) xmlbody.URI {
 	address, _ := sipsyntax.ParseAddress(first)
 	return xmlbody.URI(address.URI)
 }
-
-// Grant is what a response to REGISTER, PUBLISH or SUBSCRIBE allows.
-type Grant struct {
-	// Expires is the lifetime granted. HasExpires tells zero from unstated.
-	Expires    time.Duration
-	HasExpires bool
-	// MinExpires is the least that a 423 says to ask for.
-	MinExpires time.Duration
-	// ETag identifies a publication (RFC 3903).
-	ETag string
-	// ServiceRoute holds the Route values for later requests (RFC 3608).
-	ServiceRoute []string
-}
-
-// ReadGrant reads a response to REGISTER, PUBLISH or SUBSCRIBE. For REGISTER,
-// contact picks our own binding from among the user's (RFC 3261 10.2.4).
-func ReadGrant(res *sip.Response, contact xmlbody.URI) Grant {
-	grant := Grant{ETag: sipsyntax.Value(res, "SIP-ETag"), ServiceRoute: sipsyntax.List(res, "Service-Route")}
-	grant.MinExpires, _ = sipsyntax.Seconds(sipsyntax.Value(res, "Min-Expires"))
-	if grant.Expires, grant.HasExpires = bindingExpires(res, contact); !grant.HasExpires {
-		grant.Expires, grant.HasExpires = sipsyntax.Seconds(sipsyntax.Value(res, "Expires"))
-	}
-	return grant
-}
-
-func bindingExpires(res *sip.Response, contact xmlbody.URI) (time.Duration, bool) {
-	for _, text := range sipsyntax.List(res, "Contact") {
-		if binding, err := sipsyntax.ParseAddress(text); err == nil && contact.Equal(xmlbody.URI(binding.URI)) {
-			expires, _ := binding.Params.Get("expires")
-			return sipsyntax.Seconds(expires)
-		}
-	}
-	return 0, false
-}

@@ -74,7 +74,7 @@ func TestGrantFindsOurOwnBinding(t *testing.T) {
 	withEachParser(t, text, func(t *testing.T, res *sip.Response) {
 		assert.Equal(t, sipmsg.Grant{Expires: 300 * time.Second, HasExpires: true, ServiceRoute: []string{"<sip:p1;lr>", "<sip:p2;lr>"}},
 			sipmsg.ReadGrant(res, "sip:a@h"))
-		assert.Equal(t, 99*time.Second, sipmsg.ReadGrant(res, "sip:b@h").Expires)
+		assert.Equal(t, 10*time.Second, sipmsg.ReadGrant(res, "sip:b@h").Expires, "in doubt, the shortest")
 	})
 }
 

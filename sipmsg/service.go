@@ -27,6 +27,9 @@ type Registration struct {
 	Expires time.Duration
 	// Token is the access token, to be authorised for the service by this request.
 	Token string
+	// Outbound asks the network to send its requests over the connection that
+	// this one came by (RFC 5626). It needs a client ID that is a URN.
+	Outbound bool
 }
 
 // Publication is one PUBLISH of a series (RFC 3903).
@@ -39,6 +42,9 @@ type Publication struct {
 
 var (
 	supportedPath  = sip.NewHeader("Supported", "path")
+	supportedFlows = sip.NewHeader("Supported", "path, outbound")
+	regEvent       = sip.NewHeader("Event", "reg")
+	acceptRegInfo  = sip.NewHeader("Accept", "application/reginfo+xml")
 	settingsEvent  = sip.NewHeader("Event", "poc-settings")
 	presenceEvent  = sip.NewHeader("Event", "presence")
 	acceptPresence = sip.NewHeader("Accept", PresenceType)
@@ -53,9 +59,13 @@ func (s *Sender) Register(r Registration) (*sip.Request, error) {
 	d := s.start(sip.REGISTER, "Sender.User", s.identity())
 	d.addressRegistrar()
 	d.continueSeries(&r)
-	d.addContact(s.instance()...)
+	params, supported := s.instance(), supportedPath
+	if r.Outbound && params != nil {
+		params, supported = append(params, sip.HeaderKV{K: "reg-id", V: "1"}), supportedFlows
+	}
+	d.addContact(params...)
 	d.addExpires("Registration.Expires", r.Expires)
-	d.add(supportedPath)
+	d.add(supported)
 	if r.Token == "" {
 		return d.finish()
 	}
@@ -94,6 +104,16 @@ func (s *Sender) instance() []sip.HeaderKV {
 		return nil
 	}
 	return []sip.HeaderKV{{K: "+sip.instance", V: `"<` + s.ClientID + `>"`}}
+}
+
+// SubscribeRegistration builds the SUBSCRIBE by which a client learns that the
+// network has ended its registration (RFC 3680, TS 24.229 5.1.1.3).
+func (s *Sender) SubscribeRegistration(expires time.Duration) (*sip.Request, error) {
+	d := s.start(sip.SUBSCRIBE, "Sender.User", s.identity())
+	d.addContact()
+	d.add(regEvent, acceptRegInfo)
+	d.addExpires("expires", expires)
+	return d.finish()
 }
 
 // PublishSettings builds the PUBLISH of the service settings (7.2.2). With a

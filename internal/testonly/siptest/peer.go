@@ -27,9 +27,12 @@ type Peer struct {
 	t     *testing.T
 	conn  net.Conn
 	inbox chan Message
+
+	servesRegEvents atomic.Bool
 }
 
-// Attach reads from a TCP or UDP connection until the test ends. It answers keep-alive probes itself.
+// Attach reads from a TCP or UDP connection until the test ends. It answers keep-alive probes itself, and
+// refuses a subscription to registration events.
 func Attach(t *testing.T, conn net.Conn) *Peer {
 	p := &Peer{t: t, conn: conn, inbox: make(chan Message, 4096)}
 	t.Cleanup(p.Close)
@@ -40,15 +43,21 @@ func Attach(t *testing.T, conn net.Conn) *Peer {
 			if err != nil {
 				return
 			}
-			if strings.HasPrefix(string(m), "OPTIONS ") {
+			switch {
+			case strings.HasPrefix(string(m), "OPTIONS "):
 				_, _ = conn.Write([]byte(p.complete(response(m, 200))))
-			} else {
+			case strings.HasPrefix(string(m), "SUBSCRIBE ") && m.Header("Event") == "reg" && !p.servesRegEvents.Load():
+				_, _ = conn.Write([]byte(p.complete(response(m, 489))))
+			default:
 				p.inbox <- m
 			}
 		}
 	}()
 	return p
 }
+
+// ServeRegEvents leaves subscriptions to registration events to the test.
+func (p *Peer) ServeRegEvents() { p.servesRegEvents.Store(true) }
 
 func read(r *bufio.Reader) (Message, error) {
 	var head string
