@@ -274,22 +274,6 @@ func TestTheCancelOfAnothersAlertIsSentOnce(t *testing.T) {
 	})
 }
 
-func TestAnUnconfirmedCancelOfAnothersAlertSparesANewerOne(t *testing.T) {
-	for raisedAnew, left := range map[bool]int{false: 0, true: 1} {
-		withCallPeer(t, func(p *callPeer) {
-			p.notify("alert-ind=true")
-			result := p.pressCancel(ofUnit8)
-			p.Take("MESSAGE ")
-			if p.pass(time.Second); raisedAnew {
-				p.notify("alert-ind=true")
-			}
-			require.NoError(p, result())
-			assert.Len(p, only[mcptt.Unconfirmed](p.events()), 1)
-			assert.Len(p, p.client.Alerts(), left)
-		})
-	}
-}
-
 func TestADispatcherCancelsAnAlertAndTheUserStaysInEmergency(t *testing.T) {
 	inLab(t, mcptttest.Options{}, func(l *lab) {
 		console, handset, colleague := l.join(dispatcher), l.join(unit7), l.join(unit8)

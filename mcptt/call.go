@@ -303,7 +303,18 @@ func (call *Call) accepted(r *request, re reply) {
 	if r.intent.Priority > Normal {
 		call.plain = false
 	}
+	if r.intent.Indications == (emergency.Indications{}) {
+		call.joined(re.Answer.Indications)
+	}
 	r.answered(re)
+}
+
+// joined takes what the 2xx to a request that asked for nothing says of the group.
+func (call *Call) joined(said emergency.Indications) {
+	said.Alert = emergency.Absent
+	if said != (emergency.Indications{}) {
+		call.group.notified(call.group.machines.Invited, &sipmsg.Notice{Indications: said})
+	}
 }
 
 // info hands an INFO to its request: the one that was promised it, even if

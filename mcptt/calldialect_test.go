@@ -21,7 +21,7 @@ func TestDialectsOfACallOnTheWire(t *testing.T) {
 		withCallPeer(t, func(p *callPeer) {
 			p.begin(func() error { _, err := p.client.SendAlert(p.ctx, fire1, nil); return err })
 			p.takeAlert()
-			p.dial(p.ctx, fire1, asEmergencyWithAlert)
+			p.dial(p.ctx, fire1, asEmergency)
 			invite := p.Expect("INVITE ")
 			assert.Equal(p, want.says, invite.Says())
 			assert.Contains(p, invite.Body(), want.holds)

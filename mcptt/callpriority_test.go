@@ -92,9 +92,13 @@ func TestOurCancelEndsAnAlertThatNamedNoGroup(t *testing.T) {
 			require.Len(p, p.client.Alerts(), 1)
 
 			cancelled := p.begin(func() error { return p.client.CancelAlert(p.ctx, fire1, &mcptt.CancelOptions{User: unit8}) })
-			if p.Take("MESSAGE "); withReceipt {
-				p.receipt("alert-ind=false", "alert-ind-rcvd=true")
+			p.Take("MESSAGE ")
+			if !withReceipt {
+				require.ErrorIs(p, cancelled(), mcptt.ErrUnconfirmed)
+				assert.Len(p, p.client.Alerts(), 1)
+				return
 			}
+			p.receipt("alert-ind=false", "alert-ind-rcvd=true")
 			require.NoError(p, cancelled())
 			assert.Empty(p, p.client.Alerts())
 		})

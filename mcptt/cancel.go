@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -18,8 +19,9 @@ type CancelOptions struct {
 
 // CancelAlert ends the user's alert on a group or, with options.User, another
 // user's (12.1.1.2). It returns with the controlling function's receipt. Some
-// servers send none: it then returns nil after Config.ConfirmTimeout, with an
-// [Unconfirmed] event.
+// servers send none, and an [Unconfirmed] event then comes after
+// Config.ConfirmTimeout. The user's own alert counts as ended. Another's stays on
+// the board until it is dismissed, and the error matches [ErrUnconfirmed].
 //
 // A pending alert that never left is withdrawn at once. Otherwise the cancel of
 // one's own alert is retried like the alert, and ctx bounds only the wait. The
@@ -50,7 +52,8 @@ func (c *Client) CancelAlert(ctx context.Context, group URI, options *CancelOpti
 }
 
 // CancelEmergency ends the emergency of a group: in its call if there is one, and
-// otherwise by MESSAGE (12.1.1.5). See [Call.CancelEmergency].
+// otherwise by MESSAGE (12.1.1.5). If that MESSAGE gets no receipt, the emergency
+// stays and the error matches [ErrUnconfirmed]. See [Call.CancelEmergency].
 func (c *Client) CancelEmergency(ctx context.Context, group URI, options *CancelOptions) error {
 	return c.cancelEmergency(ctx, group, nil, orZero(options))
 }
@@ -139,14 +142,35 @@ func (x *cancellation) start() {
 	if x.wish.InCall = x.wish.Priority != Normal && g.call != nil && g.call.stage == CallActive; x.wish.InCall {
 		r.call = g.call
 	}
-	intent, t, err := g.machines.Cancel(x.wish, x.permit.rights)
+	wish := x.wish
+	alertApart := wish.InCall && wish.Alert != emergency.NoAlert && g.client.config.AlertsByMessage
+	if alertApart {
+		wish.Alert = emergency.NoAlert
+	}
+	intent, t, err := g.machines.Cancel(wish, x.permit.rights)
 	if err != nil {
 		x.done(x.permit.explain(err, cancelActions[x.wish.Priority], g))
 		return
 	}
 	r.intent = intent
 	g.open(r, t)
+	if alertApart {
+		x.done = afterBoth(x.done)
+		ofAlert := *x
+		ofAlert.endAlertAlone()
+	}
 	r.sendCancel()
+}
+
+// afterBoth returns a function whose second call passes on the first error.
+func afterBoth(done func(error)) func(error) {
+	var results []error
+	return func(err error) {
+		results = append(results, err)
+		if len(results) == 2 {
+			done(cmp.Or(results...))
+		}
+	}
 }
 
 func (x *cancellation) finish(err error) {
@@ -187,7 +211,10 @@ func (r *request) sendCancel() {
 		default:
 			sender := c.sender(r.group.psi)
 			req, err := sender.Message(r.content())
-			c.send(req, err, r.answered)
+			c.send(req, err, func(re reply) {
+				c.rejoinAfter(re)
+				r.answered(re)
+			})
 		}
 	})
 }

@@ -125,6 +125,9 @@ type Config struct {
 	Store Store
 	// NoRetry gives each alert and each cancel a single attempt.
 	NoRetry bool
+	// AlertsByMessage sends every alert, and its cancel, by MESSAGE and never
+	// inside a call. Some servers accept an alert in a call and tell nobody.
+	AlertsByMessage bool
 	// ConfirmTimeout bounds the wait for an INFO or a receipt: 5 seconds by
 	// default. A call by REFER has twice as long to be confirmed.
 	ConfirmTimeout time.Duration

@@ -39,9 +39,18 @@ func (call *Call) whileRinging(ctx context.Context, start func(done func(error))
 
 // receiveCall is 10.1.1.2.1.2 and 10.1.2.2.1.6.
 func (c *Client) receiveCall(tx *sipua.ServerTx, n *sipmsg.Notice) error {
+	if n.Indications.Alert == emergency.False {
+		n.Indications.Alert = emergency.Absent // Only a MESSAGE or a re-INVITE cancels an alert.
+	}
+	c.checkResourcePriority(n)
 	g, err := c.admitCall(n)
 	if err != nil {
+		c.showRefused(*n)
 		return err
+	}
+	if err := c.roomForCall(); g.call == nil && err != nil {
+		g.invited(n) // The call is refused, but not the news that it brings.
+		return &sipmsg.RequestError{Status: sip.StatusBusyHere, Part: "request", Err: err}
 	}
 	if old := g.call; old != nil && !old.incoming && old.stage == CallConnecting {
 		// The INVITEs have crossed, and ours will put us in the same call.
@@ -84,15 +93,41 @@ func (c *Client) admitCall(n *sipmsg.Notice) (*group, error) {
 			return nil, err
 		}
 	}
-	g, err := c.groupNamedByNetwork(n.Group)
-	if err != nil || g.call != nil {
-		return g, err
+	return c.groupNamedByNetwork(n.Group)
+}
+
+// checkResourcePriority reports a call that may be an emergency by a value that we
+// cannot read.
+func (c *Client) checkResourcePriority(n *sipmsg.Notice) {
+	if n.UnknownPriority != "" && priorityIn(n.Indications) == Normal {
+		c.problem(fmt.Errorf("the call from %s on %s has the unknown Resource-Priority %.64q, and may be an emergency: "+
+			"check the service configuration", n.User, n.Group, n.UnknownPriority))
 	}
-	if err := c.roomForCall(); err != nil {
-		g.invited(n) // The call is refused, but not the news that it brings.
-		return refuse(sip.StatusBusyHere, "request", err)
+}
+
+// priorityIn is the priority that the indications say is in progress.
+func priorityIn(said emergency.Indications) Priority {
+	switch {
+	case said.Emergency == emergency.True:
+		return Emergency
+	case said.ImminentPeril == emergency.True:
+		return ImminentPeril
 	}
-	return g, nil
+	return Normal
+}
+
+// showRefused tells the app of what a refused INVITE or re-INVITE raises. Such a
+// request moves no machine, and ends nothing.
+func (c *Client) showRefused(n sipmsg.Notice) {
+	for _, said := range []*emergency.Indication{&n.Indications.Emergency, &n.Indications.Alert, &n.Indications.ImminentPeril} {
+		if *said == emergency.False {
+			*said = emergency.Absent
+		}
+	}
+	if n.Group.Validate() != nil {
+		n.Group = ""
+	}
+	c.show(n)
 }
 
 // incomingCall takes in a call, and what its INVITE says, and tells the app.
@@ -100,7 +135,7 @@ func (g *group) incomingCall(n *sipmsg.Notice, stage CallStage, session *leg) *C
 	g.invited(n)
 	call := g.newCall(n.SessionType == xmlbody.Chat)
 	call.incoming, call.caller, call.stage, call.leg = true, n.User, stage, session
-	call.plain = n.Indications.Emergency != emergency.True && n.Indications.ImminentPeril != emergency.True
+	call.plain = priorityIn(n.Indications) == Normal
 	call.published = call.publication()
 	g.client.emit(IncomingCall{call, call.status()})
 	return call
@@ -113,21 +148,25 @@ func (g *group) invited(n *sipmsg.Notice) {
 	if n.Indications.Alert == emergency.False && n.Indications.Emergency != emergency.False {
 		n.Indications.Alert = emergency.Absent // Here it means "no new alert", not "cancelled".
 	}
-	shown := *n
+	c.show(*n)
+	g.notified(g.machines.Invited, n)
+}
+
+// show announces what an INVITE says, but for an alert that the board cannot take.
+func (c *Client) show(n sipmsg.Notice) {
 	if n.Indications.Alert == emergency.True {
-		if err := c.roomFor(g.id, n.User); err != nil {
+		if err := c.roomFor(n.Group, n.User); err != nil {
 			c.problem(err)
-			shown.Indications.Alert = emergency.Absent
+			n.Indications.Alert = emergency.Absent
 		}
 	}
 	if cmp.Or(n.OriginatedBy, n.User) == "" {
 		if n.Indications.Alert == emergency.True {
-			c.problem(fmt.Errorf("the call on %s brings an alert that names no user", g.id))
+			c.problem(fmt.Errorf("the call on %s brings an alert that names no user", n.Group))
 		}
-		shown.Indications.Alert = emergency.Absent // Nobody could ever cancel it.
+		n.Indications.Alert = emergency.Absent // Nobody could ever cancel it.
 	}
-	c.announce(&shown)
-	g.notified(g.machines.Invited, n)
+	c.announce(&n)
 }
 
 func (call *Call) answer() {

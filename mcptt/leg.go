@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 
@@ -191,10 +192,14 @@ func (l *leg) receiveInfo(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 }
 
 // receiveReinvite is 10.1.1.2.1.6, 10.1.2.2.1.2 and 6.2.8.1.16. A bad offer is
-// refused before any indication counts.
+// refused before any indication moves a machine.
 func (l *leg) receiveReinvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	res, err := l.accept(tx.Request, n.SDP)
 	if err != nil {
+		if l.call != nil {
+			n.Group = cmp.Or(n.Group, l.call.group.id)
+		}
+		l.client.showRefused(*n)
 		return err
 	}
 	switch {

@@ -16,10 +16,10 @@ import (
 // CallOptions are the options of [Client.Call] and [Call.Upgrade].
 type CallOptions struct {
 	Priority Priority
-	// Alert raises an emergency alert too. An emergency call carries it; beside
-	// any other it goes by MESSAGE. It outlives the call: if the call fails, is
-	// not allowed or is hung up, the alert is still sent, as by [Client.SendAlert].
-	// Only a [StateError] or a [FieldError] means that it was not.
+	// Alert sends an emergency alert too, with a fresh position. An emergency call
+	// carries a new alert; otherwise it goes by MESSAGE. It outlives the call: if the
+	// call fails, is needless, is not allowed or is hung up, the alert is still sent,
+	// as by [Client.SendAlert]. [AlertProgress] tells how it fares.
 	Alert bool
 	// Position, if known, is sent without asking Config.Locator.
 	Position location.Position
@@ -56,8 +56,8 @@ func (c *Client) callWish(group URI, options *CallOptions) (*callWish, error) {
 	return wish, err
 }
 
-func (w *callWish) request() emergency.CallRequest {
-	return emergency.CallRequest{Priority: w.Priority, Alert: w.Alert}
+func (w *callWish) request(c *Client) emergency.CallRequest {
+	return emergency.CallRequest{Priority: w.Priority, Alert: w.Alert && !c.config.AlertsByMessage}
 }
 
 // withoutAlert is the wish for a second try. The first has raised the alert, and
@@ -78,13 +78,13 @@ func (w *callWish) refusal() error {
 	return nil
 }
 
-// alertApart sees to an alert that was asked for and that no request carries.
-func (w *callWish) alertApart(g *group) {
+// alertApart sends an alert that was asked for, unless the intent carries it.
+func (w *callWish) alertApart(g *group, intent emergency.Intent) {
 	switch refusal := w.refusals[profile.SendAlert]; {
-	case !w.Alert:
+	case !w.Alert, intent.Indications.Alert == emergency.True:
 	case refusal != nil:
 		g.client.emit(AlertProgress{Group: g.id, Status: AlertFailed, Err: refusal})
-	case g.alert.goal != raising && g.alert.mea() != emergency.MEAInitiated:
+	default:
 		g.alert.raise(w.Position, nil)
 	}
 }
@@ -133,14 +133,17 @@ func (c *Client) callOrUpgrade(ctx context.Context, wish *callWish) (*Call, erro
 // place starts a call, or calls done with the reason why not and returns nil.
 func (g *group) place(wish *callWish, done func(error)) *Call {
 	c := g.client
-	if err := g.makeWayFor(wish); err != nil {
+	refuse := func(err error) *Call {
+		wish.alertApart(g, emergency.Intent{})
 		done(err)
 		return nil
 	}
-	intent, t, err := g.machines.Call(wish.request(), wish.rights)
+	if err := g.makeWayFor(wish); err != nil {
+		return refuse(err)
+	}
+	intent, t, err := g.machines.Call(wish.request(c), wish.rights)
 	if err != nil {
-		done(g.stateError(err))
-		return nil
+		return refuse(g.stateError(err))
 	}
 	call := g.newCall(wish.Chat)
 	call.onSetUp = append(call.onSetUp, done)
@@ -149,7 +152,7 @@ func (g *group) place(wish *callWish, done func(error)) *Call {
 		call.leg, session.leg.call = session.leg, call
 	}
 	g.open(call.first, t)
-	wish.alertApart(g)
+	wish.alertApart(g, intent)
 	call.prepare()
 	return call
 }
@@ -161,7 +164,6 @@ func (g *group) makeWayFor(wish *callWish) error {
 	}
 	switch call := g.call; {
 	case err != nil:
-		wish.alertApart(g)
 		return err
 	case call == nil:
 	case wish.Priority == Normal:
@@ -268,10 +270,15 @@ func (call *Call) firstAccepted(re reply) {
 }
 
 func (call *Call) firstRefused(re reply) {
-	if r := call.first; r.joinedAStaleEmergency(re) {
-		r.intent, call.plain, call.perilToAsk = emergency.Intent{}, true, call.wish.Priority == ImminentPeril
+	switch r := call.first; {
+	case r.rejoinsAfter(re):
+		call.prepare()
+	case r.joinedAStaleEmergency(re):
+		call.plain = priorityIn(re.Answer.Indications) == Normal
+		call.perilToAsk = call.wish.Priority == ImminentPeril
+		r.intent = emergency.Intent{}
 		call.sendFirst()
-	} else {
+	default:
 		call.placingFailed(re)
 	}
 }
@@ -291,7 +298,6 @@ func (call *Call) askForPeril() {
 }
 
 func (call *Call) placingFailed(re reply) {
-	call.client.membership.noteRefusal(re.err)
 	call.first.failed(re)
 	call.end(re.err)
 }

@@ -23,6 +23,10 @@ func (c *Client) receive(tx *sipua.ServerTx) {
 	case sip.INVITE:
 		handle = c.receiveCall
 	case sip.NOTIFY:
+		if sipsyntax.HasToken(tx.Request, "Event", "refer") {
+			c.receiveReferProgress(tx)
+			return
+		}
 		handle = c.membership.receiveNotify
 	default:
 		notAllowed(tx)

@@ -2,11 +2,16 @@ package mcptt
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
@@ -18,11 +23,92 @@ func (call *Call) refer() {
 		content.SDP = nil // The session's media stands.
 	}
 	req, err := c.reachableSender("").Refer(leg.sipSession(), content)
-	c.send(req, err, func(re reply) {
+	leg.session.send(req, err, func(re reply) {
 		if call.stage != CallEnded && call.leg == leg {
 			call.referAnswered(re)
 		}
 	})
+}
+
+// referral is a REFER of which a NOTIFY may tell more: a server need not heed
+// "Refer-Sub: false" (RFC 4488 4).
+type referral struct {
+	callID  string
+	then    func(reply)
+	refused bool
+}
+
+// maxReferrals is how many of a session's latest REFERs are remembered: one that
+// placed a call, one that left it, and one that places the next.
+const maxReferrals = 3
+
+// send sends a REFER. then gets its response and, if that is no refusal, any
+// refusal that a NOTIFY brings.
+func (s *Session) send(req *sip.Request, unbuilt error, then func(reply)) {
+	r := &referral{then: then}
+	if unbuilt == nil {
+		r.callID = sipsyntax.Value(req, "Call-ID")
+		s.referrals = append(s.referrals[max(len(s.referrals)+1-maxReferrals, 0):], r)
+	}
+	s.client.send(req, unbuilt, r.answered)
+}
+
+func (r *referral) answered(re reply) {
+	if !r.refused {
+		r.refused = re.err != nil
+		r.then(re)
+	}
+}
+
+// receiveReferProgress takes a NOTIFY of a REFER's implicit subscription (RFC 3515
+// 2.4.4). Only a refusal counts: it is the Connect or the re-INVITE that confirms.
+func (c *Client) receiveReferProgress(tx *sipua.ServerTx) {
+	r := c.referral(sipsyntax.Value(tx.Request, "Call-ID"))
+	if r == nil {
+		tx.Reply(sip.StatusCallTransactionDoesNotExists)
+		return
+	}
+	res, err := readFragment(tx.Request.Body())
+	if err != nil {
+		c.refuse(tx, &sipmsg.RequestError{Status: sip.StatusBadRequest, Part: "message/sipfrag", Err: err})
+		return
+	}
+	tx.Reply(sip.StatusOK)
+	if res != nil && res.StatusCode > sip.StatusOK && !res.IsSuccess() {
+		r.answered(c.readReply(res, nil))
+	}
+}
+
+func (c *Client) referral(callID string) *referral {
+	for _, s := range c.sessions {
+		for _, r := range s.referrals {
+			if r.callID == callID {
+				return r
+			}
+		}
+	}
+	return nil
+}
+
+// readFragment reads a message/sipfrag (RFC 3420) that begins with a status line. An
+// empty one gives nil.
+func readFragment(fragment []byte) (*sip.Response, error) {
+	text := strings.ReplaceAll(strings.TrimSpace(string(fragment)), "\r\n", "\n")
+	if text == "" {
+		return nil, nil
+	}
+	head, body, _ := strings.Cut(text, "\n\n")
+	lines := strings.Split(head, "\n")
+	// A fragment may keep the Content-Length of a body that it has dropped.
+	lines = slices.DeleteFunc(lines, func(line string) bool {
+		name, _, _ := strings.Cut(line, ":")
+		return sipsyntax.SameName(strings.TrimSpace(name), "Content-Length")
+	})
+	message, err := sipsyntax.Parse([]byte(strings.Join(lines, "\r\n") + "\r\n\r\n" + body))
+	if res, ok := message.(*sip.Response); ok {
+		return res, nil
+	}
+	return nil, cmp.Or(err, errors.New("want a status line"))
 }
 
 func (call *Call) referAnswered(re reply) {
@@ -32,6 +118,7 @@ func (call *Call) referAnswered(re reply) {
 		leg.dialog.End(nil)
 		leg.session.lost(re.err)
 	case re.err != nil && connecting:
+		call.timer.Stop()
 		call.firstRefused(re)
 	case re.err != nil && isVerdict(re.err) && !call.first.accepted: // The Connect was not for this call.
 		call.placingFailed(re)
@@ -74,11 +161,27 @@ func (s *Session) reinvited(req *sip.Request, n *sipmsg.Notice) {
 	case s.leaving.isOn(n.Group):
 		s.client.group(s.leaving.group.id).invited(n)
 	case !call.isOn(n.Group):
+		s.client.readPriorityOfNewCall(n)
 		s.called(n, "")
 	case call.awaitsConfirmation() && !s.client.onlyRefreshes(req) && !call.isCrossedBy(n):
 		call.confirmed(n)
 	default:
 		call.group.invited(n)
+	}
+}
+
+// readPriorityOfNewCall reads a re-INVITE that begins a call as a first INVITE is read.
+func (c *Client) readPriorityOfNewCall(n *sipmsg.Notice) {
+	if n.Group == "" {
+		return
+	}
+	c.checkResourcePriority(n)
+	switch said := &n.Indications; {
+	case said.Emergency != emergency.Absent || said.ImminentPeril != emergency.Absent:
+	case n.Priority == Emergency:
+		said.Emergency = emergency.True
+	case n.Priority == ImminentPeril:
+		said.ImminentPeril = emergency.True
 	}
 }
 
@@ -147,11 +250,12 @@ func (s *Session) leave(call *Call, done func(error)) {
 	identity := call.identity
 	s.leaving = call
 	req, err := s.client.reachableSender("").Leave(s.leg.sipSession(), cmp.Or(identity, call.group.id))
-	s.client.send(req, err, func(re reply) {
+	s.send(req, err, func(re reply) {
 		if s.leaving == call && call.identity == identity {
 			s.leaving = nil
 		}
 		done(re.err)
+		done = func(error) {} // A NOTIFY may follow the 2xx.
 	})
 }
 

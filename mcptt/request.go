@@ -11,30 +11,31 @@ import (
 )
 
 // request follows one call, upgrade or cancel from its Intent, through its
-// response, to the INFO or receipt that may come after. Unlike an alert, it is
-// sent only once.
+// response, to the INFO or receipt that may come after. Only a priority
+// call or an upgrade is ever sent again.
 type request struct {
 	group    *group
 	intent   emergency.Intent
 	call     *Call // nil for a MESSAGE
 	other    URI   // the user whose alert it cancels, if not ours
 	position location.Position
-	asked    time.Time
 	onEnd    func(error) // gets the verdict; may be nil
 
 	sent, accepted, hadInfo bool
+	rejoined                bool // it has been refused once for a lost registration
 	timer                   *sipua.Timer
 
 	// What came of it:
-	err         error
-	alertSaid   emergency.Indication // the network's latest word on the alert
-	otherIsOpen bool                 // other's alert is still to be settled
-	unconfirmed bool
+	err              error
+	alertSaid        emergency.Indication // the network's latest word on the alert
+	otherIsOpen      bool                 // other's alert is still to be settled
+	unconfirmed      bool
+	otherUnconfirmed bool
 }
 
 // open follows a request whose Intent the machines have just made.
 func (g *group) open(r *request, t emergency.Transition) {
-	r.group, r.asked = g, time.Now()
+	r.group = g
 	if r.intent.Indications.Alert != emergency.False || r.intent.Indications.Emergency == emergency.True {
 		r.other = ""
 	}
@@ -87,6 +88,17 @@ func (r *request) answered(re reply) {
 	r.awaitConfirmation(c.config.ConfirmTimeout)
 }
 
+// rejoinsAfter reports whether the network refused the request only because it had
+// lost the registration (TS 24.229 5.1.2A.1.6), and whether its priority has
+// it sent again.
+func (r *request) rejoinsAfter(re reply) bool {
+	if r.rejoined {
+		return false
+	}
+	r.rejoined = r.group.client.rejoinAfter(re)
+	return r.rejoined && r.intent.Priority > Normal
+}
+
 func (r *request) failed(re reply) {
 	if r.intent.ResourcePriority {
 		rejected(re.err).ResourcePriority = r.group.client.priorities.Of(r.intent.Priority)
@@ -136,11 +148,7 @@ func (r *request) expire() {
 	c := r.group.client
 	r.unconfirmed = true
 	c.emit(Unconfirmed{Group: r.group.id, Asked: r.intent.Indications})
-	// Some servers send no receipt. But an alert heard of since then still stands.
-	if alert := c.board.endedBy(r.group.id, r.other); r.otherIsOpen && r.call == nil && alert != nil && !alert.Updated.After(r.asked) {
-		r.settleOther()
-	}
-	r.otherIsOpen = false
+	r.otherUnconfirmed, r.otherIsOpen = r.otherIsOpen, false
 	r.group.apply(r.group.machines.Expired(r.intent))
 }
 
@@ -178,7 +186,7 @@ func (r *request) verdict() error {
 	case asked.ImminentPeril == emergency.False && state.MIG != emergency.MIGNoImminentPeril:
 		return shortfall("the end of the imminent peril")
 	case r.cancelsOwnAlert() && r.group.machines.AlertOutstanding(),
-		r.other != "" && (r.alertSaid == emergency.True || r.unconfirmed && r.call != nil):
+		r.other != "" && (r.alertSaid == emergency.True || r.otherUnconfirmed):
 		return shortfall("the end of the alert")
 	}
 	return nil

@@ -23,7 +23,8 @@ type Session struct {
 	onSetUp     func(error)
 	// leaving is the call whose leave is unanswered. What the network says in the
 	// session until then may be about that call, so no other is placed in it.
-	leaving *Call
+	leaving   *Call
+	referrals []*referral
 }
 
 // PreEstablish sets up a pre-established session (8.2.1). While it is free,

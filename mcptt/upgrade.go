@@ -53,6 +53,7 @@ func (call *Call) upgrade(wish *callWish, done func(error)) (giveUp func()) {
 	r := &request{call: call, position: wish.Position}
 	t, err := r.intendUpgrade(wish)
 	if err != nil {
+		wish.alertApart(g, emergency.Intent{})
 		done(err)
 		return func() {}
 	}
@@ -62,7 +63,7 @@ func (call *Call) upgrade(wish *callWish, done func(error)) (giveUp func()) {
 	if lesser := g.upgradeTo(ImminentPeril); lesser != nil && lesser != up {
 		lesser.giveUp(ErrCancelled)
 	}
-	wish.alertApart(g)
+	wish.alertApart(g, r.intent)
 	call.client.whenOnline(transactionLimit, needsOperator, up.send)
 	return func() { up.giveUp(ErrCancelled) }
 }
@@ -94,13 +95,12 @@ func (r *request) intendUpgrade(wish *callWish) (t emergency.Transition, err err
 		return t, r.call.notActive()
 	}
 	if refusal := wish.refusal(); refusal != nil {
-		wish.alertApart(g)
 		return t, refusal
 	}
 	if wish.Priority == ImminentPeril {
 		r.call.forgetStalePriority()
 	}
-	if r.intent, t, err = g.machines.Upgrade(wish.request(), wish.rights); err != nil {
+	if r.intent, t, err = g.machines.Upgrade(wish.request(g.client), wish.rights); err != nil {
 		return t, g.stateError(err)
 	}
 	return t, nil
@@ -209,6 +209,9 @@ func (call *Call) reinvite(r *request, up *upgrade) *sipua.Reinvite {
 		case re.err == nil:
 			leg.takeAnswer(re.SDP)
 			call.accepted(r, re)
+		case r.rejoinsAfter(re) && up != nil:
+			up.sendAgain()
+			return
 		default:
 			r.failed(re)
 		}
@@ -216,6 +219,16 @@ func (call *Call) reinvite(r *request, up *upgrade) *sipua.Reinvite {
 			up.answered(re.err)
 		}
 	}))
+}
+
+// sendAgain repeats an upgrade that the network did not act on.
+func (up *upgrade) sendAgain() {
+	if len(up.cancels) > 0 {
+		up.withdrawn()
+		return
+	}
+	up.reinvite = nil
+	up.request.group.client.whenOnline(transactionLimit, needsOperator, up.send)
 }
 
 func (call *Call) reoffering(r *request, up *upgrade) sipmsg.Content {

@@ -95,7 +95,7 @@ func TestOperationsThatTheStateForbidsSendNothing(t *testing.T) {
 
 		upgraded := p.upgrade(call, nil)
 		req := p.Expect("INVITE ")
-		p.requireStateError(call.Upgrade(p.ctx, asEmergencyWithAlert), emergency.ErrInProgress)
+		p.requireStateError(call.Upgrade(p.ctx, asEmergency), emergency.ErrInProgress)
 		p.grant(req, callSDP)
 		require.NoError(p, upgraded())
 		p.requireStateError(call.Upgrade(p.ctx, nil), emergency.ErrNotAnUpgrade)
