@@ -17,6 +17,9 @@ type Key struct {
 	// ID is the CSK-ID, by which a protected body names the key.
 	ID     uint32
 	Secret [16]byte `json:"-"`
+	// Rand is the RAND of the MIKEY message that carried the key, if one did. XML
+	// protection does without it; SRTCP derives its keys from both.
+	Rand []byte `json:"-"`
 }
 
 // ParseKey reads "ID:SECRET", both in hex. An error does not quote the text.

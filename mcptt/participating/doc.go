@@ -3,7 +3,7 @@
 // sends it on to the controlling function of the group.
 //
 // A [Function] does this on the network: [New] makes one, it serves the listeners that the host hands it, and
-// [Function.Close] ends it. It also hands the receipts and notifications that come back over its connections to
+// [Function.Close] ends it. It also hands the receipts and notifications of the controlling functions to
 // the users who sent something through it. A [Relay] is the same procedure without a transport, for a host with a
 // SIP stack of its own. Neither does registration, explicit affiliation or calls.
 //
@@ -17,6 +17,9 @@
 //
 // The sender is whoever P-Asserted-Identity names, so only the peers in [Config].Trusted are served: normally the
 // IMS core, which has authenticated the user. A calling user ID that the client wrote is overwritten.
+//
+// A controlling function may use the connection that was opened to it, or one of its own to a listener. The latter is
+// known by its host and, if that host is in Trusted too, by asserting the PSI that requests were sent to.
 //
 // # Order
 //

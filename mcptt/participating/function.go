@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 
@@ -12,13 +13,14 @@ import (
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // Function is a participating function on the network. Its methods are safe for concurrent use.
 type Function struct {
 	relay  *Relay
 	config *Config
-	// Each side has an agent to itself, so nothing that a client sends can pass for a controlling function's word.
+	// The clients' agent has the listeners, and the controllers' has the connections that the function opens.
 	clients     clientSide
 	controllers controllerSide
 
@@ -45,9 +47,10 @@ func New(config Config) (*Function, error) {
 	}
 	f := &Function{relay: relay, config: &relay.config}
 	f.ctx, f.stop = context.WithCancel(context.Background())
-	f.clients.agent = sipua.New(sipua.Config{OnRequest: f.fromClient, Logger: f.config.Logger})
-	f.controllers.agent = sipua.New(sipua.Config{OnRequest: f.fromController, Logger: f.config.Logger})
+	f.clients.agent = sipua.New(sipua.Config{OnRequest: f.fromListener, Logger: f.config.Logger})
+	f.controllers.agent = sipua.New(sipua.Config{OnRequest: f.fromLink, Logger: f.config.Logger})
 	f.controllers.hops = map[sipua.Target]*hop{}
+	f.controllers.known = map[netip.Addr]map[xmlbody.URI]bool{}
 	return f, nil
 }
 
@@ -75,6 +78,16 @@ func (f *Function) Close() error {
 	return nil
 }
 
+func (f *Function) fromListener(tx *sipua.ServerTx) {
+	if f.isFromController(tx) {
+		f.fromController(&f.clients.side, tx)
+	} else {
+		f.fromClient(tx)
+	}
+}
+
+func (f *Function) fromLink(tx *sipua.ServerTx) { f.fromController(&f.controllers.side, tx) }
+
 // fromClient takes a request of the originating side.
 func (f *Function) fromClient(tx *sipua.ServerTx) {
 	req, flow := tx.Request, tx.Flow
@@ -88,6 +101,7 @@ func (f *Function) fromClient(tx *sipua.ServerTx) {
 	}
 	n, refusal := readNotification(req)
 	if refusal != nil {
+		f.relay.logRefusal(refusal)
 		tx.Respond(refusal)
 		return
 	}

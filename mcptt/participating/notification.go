@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
+	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
@@ -19,6 +20,8 @@ type notification struct {
 	info    xmlbody.Info
 	// The documents as they came, since the elements that we do not know have to go on too.
 	infoXML, locationXML []byte
+	// ignored says what of the body could not be read.
+	ignored []error
 	// sender is the MCPTT ID of step 2, once it is known.
 	sender xmlbody.URI
 }
@@ -48,9 +51,34 @@ func readMessage(req *sip.Request) (*notification, *sip.Response) {
 	return &notification{
 		request:     req,
 		info:        *body.Info,
-		infoXML:     sipserver.Part(body.Parts, sipmsg.InfoType),
-		locationXML: sipserver.Part(body.Parts, sipmsg.LocationType),
+		infoXML:     readablePart(body.Parts, sipmsg.InfoType, isInfo),
+		locationXML: readablePart(body.Parts, sipmsg.LocationType, isLocation),
+		ignored:     body.Ignored,
 	}, nil
+}
+
+// readablePart returns the first part of a type that can be read or, failing that, the last.
+func readablePart(parts []sipmsg.Part, mediaType string, readable func([]byte) bool) (data []byte) {
+	for _, part := range parts {
+		if part.Type != mediaType {
+			continue
+		}
+		if data != nil && readable(data) {
+			break
+		}
+		data = part.Data
+	}
+	return data
+}
+
+func isInfo(data []byte) bool {
+	_, err := xmlbody.ParseInfo(data)
+	return err == nil
+}
+
+func isLocation(data []byte) bool {
+	_, err := location.Parse(data)
+	return err == nil
 }
 
 // readNotification is readMessage for a client's request, which must be about an emergency.

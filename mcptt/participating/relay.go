@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -16,6 +17,8 @@ import (
 
 // optionalWork bounds each call to the host that a notification can do without.
 const optionalWork = time.Second
+
+const maxRedirections = 3
 
 var errNoAnswer = errors.New("participating: no answer from the controlling function")
 
@@ -46,12 +49,21 @@ func NewRelay(config Config) (*Relay, error) {
 func (r *Relay) Handle(ctx context.Context, req *sip.Request, forward Forward) *sip.Response {
 	n, refusal := readNotification(req)
 	if refusal != nil {
+		r.logRefusal(refusal)
 		return refusal
 	}
 	return r.handle(ctx, n, forward)
 }
 
+// logRefusal tells the operator of a request that was not understood, since it may have been an alert.
+func (r *Relay) logRefusal(res *sip.Response) {
+	r.config.Logger.Warn("request refused", "from", sipserver.FirstURI(res, "From"), "status", res.StatusCode, "cause", sipmsg.ReadWarnings(res))
+}
+
 func (r *Relay) handle(ctx context.Context, n *notification, forward Forward) *sip.Response {
+	for _, cause := range n.ignored {
+		r.config.Logger.Warn("part of a request not understood", "group", n.group(), "cause", cause)
+	}
 	answer, err := r.relay(ctx, n, forward)
 	if err != nil {
 		r.config.Logger.Warn("emergency notification not relayed", "group", n.group(), "cause", err)
@@ -76,11 +88,7 @@ func (r *Relay) relay(ctx context.Context, n *notification, forward Forward) (*s
 	if err != nil {
 		return nil, err
 	}
-	onward, err := n.onward(route.PSI, r.aliasActive(ctx, user.ID, n.info.Alias))
-	if err != nil {
-		return nil, err
-	}
-	answer, err := send(ctx, forward, route, onward)
+	answer, err := n.sendOn(ctx, forward, route, r.aliasActive(ctx, user.ID, n.info.Alias))
 	if err == nil && answer.IsSuccess() {
 		r.complete(ctx, affiliation)
 	}
@@ -123,6 +131,36 @@ func (r *Relay) aliasActive(ctx context.Context, user, alias xmlbody.URI) bool {
 	}
 	return active && err == nil
 }
+
+// sendOn follows a few redirections, through the same next hop (RFC 3261 8.1.3.4). The client could not: it does not
+// address the controlling function.
+func (n *notification) sendOn(ctx context.Context, forward Forward, route Route, keepAlias bool) (*sip.Response, error) {
+	secure := isSIPS(route.PSI)
+	for redirections := 0; ; redirections++ {
+		onward, err := n.onward(route.PSI, keepAlias)
+		if err != nil {
+			return nil, err
+		}
+		answer, err := send(ctx, forward, route, onward)
+		if err != nil || redirections == maxRedirections {
+			return answer, err
+		}
+		route.PSI = redirectionOf(answer)
+		if route.PSI == "" || secure && !isSIPS(route.PSI) {
+			return answer, nil
+		}
+	}
+}
+
+// redirectionOf returns the new target, or "". The Contact of a 305 or a 380 is none.
+func redirectionOf(answer *sip.Response) xmlbody.URI {
+	if answer.StatusCode < 300 || answer.StatusCode > sip.StatusMovedTemporarily {
+		return ""
+	}
+	return sipserver.FirstURI(answer, "Contact")
+}
+
+func isSIPS(uri xmlbody.URI) bool { return strings.HasPrefix(strings.ToLower(string(uri)), "sips:") }
 
 // send is step 12. A request whose time ran out stays here: the user's next one may already have gone.
 func send(ctx context.Context, forward Forward, route Route, req *sip.Request) (*sip.Response, error) {

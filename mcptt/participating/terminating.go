@@ -41,9 +41,10 @@ func (c *clientSide) heard(user, identity xmlbody.URI, flow *sipua.Flow) {
 
 // fromController takes a receipt or a notification for a served user, whom <mcptt-request-uri> names
 // (12.1.2.2, 12.1.2.3). Without the receipt a client could not know that its alert was acknowledged.
-func (f *Function) fromController(tx *sipua.ServerTx) {
+func (f *Function) fromController(from *side, tx *sipua.ServerTx) {
 	n, refusal := readMessage(tx.Request)
 	if refusal != nil {
+		f.relay.logRefusal(refusal)
 		tx.Respond(refusal)
 		return
 	}
@@ -51,9 +52,10 @@ func (f *Function) fromController(tx *sipua.ServerTx) {
 		return
 	}
 	place := f.controllers.order.join(n.info.RequestURI, "")
-	f.work(&f.controllers.side, tx, place, func(ctx context.Context) *sip.Response {
+	f.work(from, tx, place, func(ctx context.Context) *sip.Response {
 		answer, err := f.clients.deliver(ctx, n, place)
 		if err != nil {
+			f.config.Logger.Warn("notification not delivered", "user", n.info.RequestURI, "cause", err)
 			return sipsyntax.NewResponse(n.request, 480)
 		}
 		return passBack(n.request, answer)
@@ -70,7 +72,18 @@ func (c *clientSide) deliver(ctx context.Context, n *notification, place *place)
 		return nil, err
 	}
 	sipserver.CopyBody(req, n.request)
-	return c.exchange(ctx, flow, req, place)
+	answer, err := c.exchange(ctx, flow, req, place)
+	if err != nil {
+		c.failed(n.info.RequestURI, flow)
+	}
+	return answer, err
+}
+
+// failed has the next notification try another of the user's flows first.
+func (c *clientSide) failed(user xmlbody.URI, flow *sipua.Flow) {
+	c.agent.Lock()
+	defer c.agent.Unlock()
+	c.served[user.Canonical()].binding.Failed(flow)
 }
 
 func (c *clientSide) find(user xmlbody.URI) (identity xmlbody.URI, flow *sipua.Flow) {
