@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
+	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 const sample = `
@@ -22,14 +23,15 @@ const sample = `
 
 // startDemo starts a test server, and points the options at it.
 func startDemo(o *options) (*mcptttest.Server, error) {
-	if o.server != "" || o.controlling != "" {
+	if o.link.Server+o.link.Proxy+o.link.Fallbacks != "" || o.controlling != "" {
 		return nil, errors.New("-demo has a server of its own: leave out -server and -controlling")
 	}
-	server, err := mcptttest.Start(&mcptttest.Options{Dialect: o.dialect})
+	dialect, _ := sipmsg.ParseDialect(o.link.Dialect) // The link's Config reports a wrong one.
+	server, err := mcptttest.Start(&mcptttest.Options{Dialect: dialect})
 	if err != nil {
 		return nil, err
 	}
-	o.server, o.controlling, o.wait = server.URL, string(server.ControllingPSI), true
+	o.link.Server, o.controlling, o.wait = server.URL, string(server.ControllingPSI), true
 	return server, nil
 }
 

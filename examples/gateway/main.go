@@ -11,7 +11,6 @@ import (
 	"flag"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/mcptt-go/sdk/examples/internal/cli"
 	"github.com/mcptt-go/sdk/examples/internal/connect"
@@ -19,7 +18,6 @@ import (
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/iwf"
 	"github.com/mcptt-go/sdk/profile"
-	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 const usage = `Usage: gateway -server URL -controlling URI [flags]
@@ -35,10 +33,10 @@ call raises an alert too, and cancel-emergency ends it.
 `
 
 type options struct {
-	server, controlling, ca, stateDir string
-	dialect                           sipmsg.Dialect
-	barred                            []mcptt.URI
-	wait, demo                        bool
+	link                  connect.Link
+	controlling, stateDir string
+	barred                []mcptt.URI
+	wait, demo            bool
 }
 
 func main() { cli.Main("gateway", run) }
@@ -78,16 +76,11 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 
 func (o *options) flags() *flag.FlagSet {
 	flags := flag.NewFlagSet("gateway", flag.ContinueOnError)
-	flags.StringVar(&o.server, "server", "", "the next hop for every request, a `URL`: udp://, tcp:// or tls://host:port")
+	o.link.Register(flags)
 	flags.StringVar(&o.controlling, "controlling", "", "the controlling function's `URI`")
-	flags.StringVar(&o.ca, "ca", "", "a PEM `FILE` of trusted roots for tls://")
 	flags.StringVar(&o.stateDir, "state-dir", "", "keep state across restarts in this `DIR`")
 	flags.BoolVar(&o.wait, "wait", false, "finish each event before reading the next, to replay a file")
 	flags.BoolVar(&o.demo, "demo", false, "run against a test server, with -wait; with nothing piped in, play a sample")
-	flags.Func("dialect", "other wire forms, a `LIST` of: early, plain", func(list string) (err error) {
-		o.dialect, err = sipmsg.ParseDialect(list)
-		return err
-	})
 	flags.Func("bar", "local policy: refuse the unit with this `URI` every alert, emergency and cancel (repeatable)", func(text string) error {
 		user, err := connect.URI("the unit", text)
 		o.barred = append(o.barred, user)
@@ -97,16 +90,17 @@ func (o *options) flags() *flag.FlagSet {
 }
 
 func (o *options) config() (iwf.Config, error) {
-	if o.server == "" {
+	if o.link.Server == "" {
 		return iwf.Config{}, errors.New("-server is required, or else -demo")
 	}
 	controlling, err := connect.URI("-controlling", o.controlling)
 	if err != nil {
 		return iwf.Config{}, err
 	}
-	roots, err := connect.Roots(o.ca)
+	link, err := o.link.Config()
 	return iwf.Config{
-		Server: strings.TrimSpace(o.server), TLS: roots, Dialect: o.dialect,
+		Server: link.Server, Proxy: link.Proxy, Fallbacks: link.Fallbacks, TLS: link.TLS, KeepAlive: link.KeepAlive,
+		Dialect: link.Dialect, Priorities: link.Priorities, ConfirmTimeout: link.ConfirmTimeout,
 		Controlling: func(mcptt.URI) (mcptt.URI, error) { return controlling, nil },
 		Policy: func(user mcptt.URI, _ profile.Action, _ mcptt.URI) error {
 			if slices.ContainsFunc(o.barred, user.Equal) {

@@ -1,10 +1,9 @@
-// Package connect turns the connection flags that the handset and the dispatcher
-// share into an [mcptt.Config].
+// Package connect turns the connection flags that the example programs share into
+// an [mcptt.Config].
 package connect
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -12,32 +11,49 @@ import (
 
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/profile"
-	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 // Flags are the values of the connection flags.
 type Flags struct {
-	Server, User, PSI, Group, Alias string
-	Profile, ServiceConfig          string
-	Dialect, StateDir, CA           string
-	NoRegister                      bool
+	Link
+	Account
+	PSI, PreEstablishedPSI, Group   string
+	ServiceConfig, XCAP, StateDir   string
+	NoRegister, AuthoriseByRegister bool
+}
+
+// Account holds the flags that differ from user to user.
+type Account struct {
+	User, Identity, Username, Alias, Profile string
+
+	prefix string
 }
 
 // Register adds the connection flags to set.
 func Register(set *flag.FlagSet) *Flags {
 	f := new(Flags)
-	set.StringVar(&f.Server, "server", "", "the next hop for every request, a `URL`: udp://, tcp:// or tls://host:port")
-	set.StringVar(&f.User, "user", "", "the MCPTT ID and SIP identity, a `URI`")
+	f.Link.Register(set)
+	f.Account.Register(set, "")
 	set.StringVar(&f.PSI, "psi", "", "the participating function's `URI`")
+	set.StringVar(&f.PreEstablishedPSI, "preestablished-psi", "", "the `URI` for pre-established sessions, if it is not -psi")
 	set.StringVar(&f.Group, "group", "", "the selected group's `URI`")
-	set.StringVar(&f.Alias, "alias", "", "the functional alias, a `URI`")
-	set.StringVar(&f.Profile, "profile", "", "a `FILE` with the user profile (TS 24.484); without it the server decides")
 	set.StringVar(&f.ServiceConfig, "service-config", "", "a `FILE` with the service configuration (TS 24.484)")
-	set.StringVar(&f.Dialect, "dialect", "", "other wire forms, a `LIST` of: early, plain")
+	set.StringVar(&f.XCAP, "xcap", "", "the XCAP root `URL` from which to fetch the profile and the service configuration")
 	set.StringVar(&f.StateDir, "state-dir", "", "keep state across restarts in this `DIR`")
-	set.StringVar(&f.CA, "ca", "", "a PEM `FILE` of trusted roots for tls://")
 	set.BoolVar(&f.NoRegister, "no-register", false, "skip registration, authorisation and affiliation (a trusted link)")
+	set.BoolVar(&f.AuthoriseByRegister, "authorise-by-register", false, "give the access token in REGISTER, and not in PUBLISH")
 	return f
+}
+
+// Register adds an account's flags to set. A prefix such as "second-" goes before the name of each, and of the
+// variables with the account's secrets: MCPTT_SECOND_PASSWORD.
+func (a *Account) Register(set *flag.FlagSet, prefix string) {
+	a.prefix = prefix
+	set.StringVar(&a.User, prefix+"user", "", "the MCPTT ID, a `URI`")
+	set.StringVar(&a.Identity, prefix+"identity", "", "the SIP identity, a `URI`, if it is not the MCPTT ID")
+	set.StringVar(&a.Username, prefix+"username", "", "the `NAME` for digest challenges, if it is not the identity's user part")
+	set.StringVar(&a.Alias, prefix+"alias", "", "the functional alias, a `URI`")
+	set.StringVar(&a.Profile, prefix+"profile", "", "a `FILE` with the user profile (TS 24.484); without it the server decides")
 }
 
 // Config checks the flags and reads the files that they name. The secrets come
@@ -47,55 +63,65 @@ func Register(set *flag.FlagSet) *Flags {
 // is no error here, as it must not keep anyone from raising an alert: the client
 // reports it as an [mcptt.Problem].
 func (f *Flags) Config() (config mcptt.Config, closeStore func(), err error) {
-	config = mcptt.Config{
-		Server:     strings.TrimSpace(f.Server),
-		NoRegister: f.NoRegister,
-		Password:   os.Getenv("MCPTT_PASSWORD"),
-	}
-	if token := strings.TrimSpace(os.Getenv("MCPTT_TOKEN")); token != "" {
-		config.Token = func(context.Context) (string, error) { return token, nil }
-	}
-	if err := f.readIdentities(&config); err != nil {
-		return mcptt.Config{}, nil, err
-	}
-	if err := f.readDocuments(&config); err != nil {
-		return mcptt.Config{}, nil, err
-	}
-	if config.Dialect, err = sipmsg.ParseDialect(f.Dialect); err != nil {
-		return mcptt.Config{}, nil, fmt.Errorf("-dialect: %w", err)
-	}
-	if config.TLS, err = Roots(f.CA); err != nil {
+	if config, err = f.ConfigFor(f.Account); err != nil {
 		return mcptt.Config{}, nil, err
 	}
 	config.Store, closeStore = OpenStore(f.StateDir)
 	return config, closeStore, nil
 }
 
-func (f *Flags) readIdentities(config *mcptt.Config) (err error) {
-	if config.Server == "" {
-		return errors.New("-server is required")
+// ConfigFor is [Flags.Config] for any account, without a store.
+func (f *Flags) ConfigFor(account Account) (mcptt.Config, error) {
+	config, err := f.Link.Config()
+	if err != nil {
+		return mcptt.Config{}, err
 	}
-	if config.User, err = URI("-user", f.User); err != nil {
+	if err := account.read(&config); err != nil {
+		return mcptt.Config{}, err
+	}
+	return config, f.readService(&config)
+}
+
+func (a *Account) read(config *mcptt.Config) (err error) {
+	config.Username, config.Password = strings.TrimSpace(a.Username), a.secret("PASSWORD")
+	if token := strings.TrimSpace(a.secret("TOKEN")); token != "" {
+		config.Token = func(context.Context) (string, error) { return token, nil }
+	}
+	if config.User, err = URI(a.flag("user"), a.User); err != nil {
 		return err
+	}
+	if config.Identity, err = optionalURI(a.flag("identity"), a.Identity); err != nil {
+		return err
+	}
+	if config.Alias, err = optionalURI(a.flag("alias"), a.Alias); err != nil {
+		return err
+	}
+	config.Profile, err = load(a.flag("profile"), a.Profile, profile.ParseUser)
+	return err
+}
+
+func (a *Account) flag(name string) string { return "-" + a.prefix + name }
+
+func (a *Account) secret(name string) string {
+	return os.Getenv("MCPTT_" + strings.ToUpper(strings.ReplaceAll(a.prefix, "-", "_")) + name)
+}
+
+func (f *Flags) readService(config *mcptt.Config) (err error) {
+	config.NoRegister, config.AuthoriseByRegister = f.NoRegister, f.AuthoriseByRegister
+	if root := strings.TrimSpace(f.XCAP); root != "" {
+		config.XCAP = &profile.XCAP{Root: root}
 	}
 	if config.PSI, err = URI("-psi", f.PSI); err != nil {
 		return err
 	}
-	if f.Alias != "" {
-		if config.Alias, err = URI("-alias", f.Alias); err != nil {
-			return err
-		}
+	if config.PreEstablishedPSI, err = optionalURI("-preestablished-psi", f.PreEstablishedPSI); err != nil {
+		return err
 	}
 	if f.Group != "" {
 		config.Groups = make([]mcptt.URI, 1)
-		config.Groups[0], err = URI("-group", f.Group)
-	}
-	return err
-}
-
-func (f *Flags) readDocuments(config *mcptt.Config) (err error) {
-	if config.Profile, err = load("-profile", f.Profile, profile.ParseUser); err != nil {
-		return err
+		if config.Groups[0], err = URI("-group", f.Group); err != nil {
+			return err
+		}
 	}
 	config.ServiceConfig, err = load("-service-config", f.ServiceConfig, profile.ParseServiceConfig)
 	return err
@@ -111,4 +137,11 @@ func URI(name, text string) (mcptt.URI, error) {
 		return "", fmt.Errorf("%s: %w", name, err)
 	}
 	return uri, nil
+}
+
+func optionalURI(name, text string) (mcptt.URI, error) {
+	if text == "" {
+		return "", nil
+	}
+	return URI(name, text)
 }

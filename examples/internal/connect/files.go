@@ -39,17 +39,17 @@ func load[T any](name, path string, parse func([]byte) (*T, error)) (*T, error) 
 	return value, nil
 }
 
-// Roots returns a configuration that trusts the certificates in the file of the
+// roots returns a configuration that trusts the certificates in the file of the
 // -ca flag. With no path it returns nil, which trusts the system's roots.
-func Roots(path string) (*tls.Config, error) {
+func roots(path string) (*tls.Config, error) {
 	return load("-ca", path, func(data []byte) (*tls.Config, error) {
-		roots := x509.NewCertPool()
+		pool := x509.NewCertPool()
 		if certificate, err := x509.ParseCertificate(data); err == nil { // DER, as Windows exports it
-			roots.AddCert(certificate)
-		} else if !roots.AppendCertsFromPEM(tidy(data)) {
+			pool.AddCert(certificate)
+		} else if !pool.AppendCertsFromPEM(tidy(data)) {
 			return nil, errors.New("no certificate in PEM or DER form")
 		}
-		return &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}, nil
+		return &tls.Config{RootCAs: pool, MinVersion: tls.VersionTLS12}, nil
 	})
 }
 
