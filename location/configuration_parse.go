@@ -12,7 +12,7 @@ import (
 )
 
 func readConfiguration(element *xmldoc.Element) (*Configuration, error) {
-	c := &Configuration{Update: xmldoc.SameName(element.Attr("ConfigScope"), "Update")}
+	c := &Configuration{Update: xmldoc.SameName(element.Attribute("ConfigScope"), "Update")}
 	var contentErr, emergencyErr error
 	c.NonEmergency, contentErr = readContent(element, "NonEmergencyLocationInformation")
 	c.Emergency, emergencyErr = readContent(element, "EmergencyLocationInformation")
@@ -22,7 +22,7 @@ func readConfiguration(element *xmldoc.Element) (*Configuration, error) {
 	c.readCriteria(&c.Triggers, element.Find("TriggeringCriteria"))
 	c.readCriteria(&c.EmergencyTriggers, element.Find("EmergencyTriggeringCriteria"))
 	if len(c.Triggers)+len(c.EmergencyTriggers) > maxTriggers {
-		return nil, parseError(element.Name, fmt.Errorf("%w: more than %d triggers", xmlbody.ErrLimit, maxTriggers))
+		return nil, parseError(element.Tag, fmt.Errorf("%w: more than %d triggers", xmlbody.ErrLimit, maxTriggers))
 	}
 	return c, nil
 }
@@ -41,7 +41,7 @@ func readContent(configuration *xmldoc.Element, name string) (*Content, error) {
 	if interval := cmp.Or(element.Find("minimumIntervalLength"), configuration.Find("minimumIntervalLength")); interval != nil {
 		seconds, err := xmldoc.Count(interval.Text())
 		if err != nil {
-			return nil, parseError(interval.Name, err)
+			return nil, parseError(interval.Tag, err)
 		}
 		content.MinInterval = duration(seconds)
 	}
@@ -58,15 +58,15 @@ func (c *Configuration) readCriteria(triggers *[]Trigger, parent *xmldoc.Element
 		case trigger.Kind == "" && trigger.ID == "" && element.Text() == "":
 			c.readCriteria(triggers, element)
 		default:
-			c.Unsupported = appendName(c.Unsupported, element.Name)
+			c.Unsupported = appendName(c.Unsupported, element.Tag)
 		}
 	}
 }
 
 // readTrigger leaves an unreadable number at zero, which is not valid.
 func readTrigger(element *xmldoc.Element) Trigger {
-	trigger := Trigger{ID: element.Attr("TriggerId")}
-	switch strings.ToLower(element.Name) {
+	trigger := Trigger{ID: element.Attribute("TriggerId")}
+	switch strings.ToLower(element.Tag) {
 	case "periodicreport":
 		seconds, _ := xmldoc.Count(element.Text())
 		trigger.Kind, trigger.Period = Periodic, duration(seconds)

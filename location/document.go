@@ -46,7 +46,7 @@ func Parse(data []byte) (Document, error) {
 		document.Configuration, configurationErr = readConfiguration(element)
 	}
 	if element := root.Find("Request"); element != nil {
-		document.Request = &Request{ID: element.Attr("RequestId")}
+		document.Request = &Request{ID: element.Attribute("RequestId")}
 	}
 	if err := cmp.Or(reportErr, configurationErr); err != nil {
 		return Document{}, err

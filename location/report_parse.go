@@ -16,8 +16,8 @@ func readReport(element *xmldoc.Element) (*Report, error) {
 		return nil, err
 	}
 	report := &Report{
-		Emergency: xmldoc.SameName(element.Attr("ReportType"), "Emergency"),
-		ID:        element.Attr("ReportID"),
+		Emergency: xmldoc.SameName(element.Attribute("ReportType"), "Emergency"),
+		ID:        element.Attribute("ReportID"),
 		Position:  position,
 	}
 	for trigger := range element.All("TriggerId") {
@@ -99,11 +99,11 @@ func readPoint(element *xmldoc.Element) (*Point, error) {
 		VerticalAccuracy:   readOptional(element.Find("verticalaccuracy"), vertical.decode),
 	}
 	switch bare := !latitude.wrapped && !longitude.wrapped; {
-	case bare && (!latitude.whole() || !longitude.whole() || xmldoc.SameName(element.Name, "PointCoordinate")):
+	case bare && (!latitude.whole() || !longitude.whole() || xmldoc.SameName(element.Tag, "PointCoordinate")):
 		point.Latitude, latitudeErr = latitude.asDegrees(90)
 		point.Longitude, longitudeErr = longitude.asDegrees(180)
 	case bare && len(latitude.text) <= len("90") && len(longitude.text) <= len("180"):
-		return nil, parseError(element.Name, errors.New("ambiguous: bare numbers that may be degrees or TS 23.032 codes"))
+		return nil, parseError(element.Tag, errors.New("ambiguous: bare numbers that may be degrees or TS 23.032 codes"))
 	default:
 		point.Latitude, latitudeErr = latitude.asCode(decodeLatitude)
 		point.Longitude, longitudeErr = longitude.asCode(decodeLongitude)

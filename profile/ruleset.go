@@ -44,7 +44,7 @@ func (u *User) readRights(parent *xmldoc.Element, stated map[*bool]bool) error {
 		var err error
 		switch {
 		case element.Space != userFormat.Space:
-		case xmldoc.SameName(element.Name, "anyExt"):
+		case xmldoc.SameName(element.Tag, "anyExt"):
 			err = u.readRights(element, stated)
 		default:
 			err = u.readRight(element, stated)
@@ -57,11 +57,11 @@ func (u *User) readRights(parent *xmldoc.Element, stated map[*bool]bool) error {
 }
 
 func (u *User) readRight(element *xmldoc.Element, stated map[*bool]bool) error {
-	name, text := element.Name, element.Text()
+	name, text := element.Tag, element.Text()
 	// Early profiles grant by <action name="..."/> and have no place for targets.
 	early := xmldoc.SameName(name, "action")
 	if early {
-		name, text = element.Attr("name"), cmp.Or(text, "true")
+		name, text = element.Attribute("name"), cmp.Or(text, "true")
 	}
 	allowed, targets := u.rightNamed(name)
 	if allowed == nil {

@@ -40,7 +40,7 @@ func ParseUser(data []byte) (*User, error) {
 		return nil, userError("", err)
 	}
 	u := &User{
-		ID:           cmp.Or(entryURI(root.Find("Common", "MCPTTUserID")), entryURI(root.Find("mcptt-id")), xmlbody.URI(root.Attr("XUI-URI"))),
+		ID:           cmp.Or(entryURI(root.Find("Common", "MCPTTUserID")), entryURI(root.Find("mcptt-id")), xmlbody.URI(root.Attribute("XUI-URI"))),
 		Organisation: root.Find("Common", "MissionCriticalOrganization").Text(),
 		// Early profiles list their groups under the root.
 		Groups:               append(uris(root, "OnNetwork", "MCPTTGroupInfo", "entry"), uris(root, "group-id")...),
@@ -51,7 +51,7 @@ func ParseUser(data []byte) (*User, error) {
 		u.EmergencyCall.readTargets(root, "Common", groupCall, "EmergencyCall", "MCPTTGroupInitiation")
 		u.ImminentPerilCall.readTargets(root, "Common", groupCall, "ImminentPerilCall", "MCPTTGroupInitiation")
 	}
-	if u.Index, err = xmldoc.Count(cmp.Or(root.Attr("user-profile-index"), "0")); err != nil {
+	if u.Index, err = xmldoc.Count(cmp.Or(root.Attribute("user-profile-index"), "0")); err != nil {
 		return nil, userError("user-profile-index", err)
 	}
 	if u.MaxAffiliations, err = xmldoc.Count(cmp.Or(root.Find("OnNetwork", "MaxAffiliationsN2").Text(), "0")); err != nil {
@@ -81,7 +81,7 @@ func (p *Permission) readTargets(root *xmldoc.Element, path ...string) {
 // readTarget applies the entry-info rule of TS 24.379 6.2.8.1.6 and 6.2.8.1.8.
 // An entry without the attribute is a dedicated group.
 func (p *Permission) readTarget(entry *xmldoc.Element) {
-	info := entry.Attr("entry-info")
+	info := entry.Attribute("entry-info")
 	if xmldoc.SameName(info, "UseCurrentlySelectedGroup") || xmldoc.SameName(info, "LocallyDetermined") {
 		p.AnyGroup = true
 	}

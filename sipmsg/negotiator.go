@@ -4,8 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"math/rand/v2"
 	"slices"
+
+	"github.com/pion/sdp/v3"
 )
 
 // Negotiator makes and takes the offers and answers of one dialog (6.2.1, 6.2.2,
@@ -18,9 +19,8 @@ type Negotiator struct {
 	// one it holds only the media lines of our offers.
 	agreed description
 
-	originAddress      string
-	sessionID, version uint32
-	lastSent           []byte // without its v= and o= lines
+	origin   sdp.Origin
+	lastSent []byte
 }
 
 // amrWB is the codec that every MCPTT client has (TS 26.179).
@@ -34,11 +34,11 @@ var (
 
 // NewNegotiator returns a negotiator for a new dialog.
 func NewNegotiator(local Media) (*Negotiator, error) {
-	n := &Negotiator{sessionID: rand.Uint32() >> 1}
+	n := new(Negotiator)
 	if err := n.SetLocal(local); err != nil {
 		return nil, err
 	}
-	n.originAddress = addressFields(local.Address)
+	n.origin = newOrigin(local.Address)
 	return n, nil
 }
 
@@ -109,8 +109,8 @@ func (n *Negotiator) offerCodecs() []Codec {
 // TakeAnswer reads the answer to our offer and returns the peer's end, with the
 // codecs in common. If the peer refused the speech line, that end is Inactive and
 // has no SpeechPort. Its error is a [*RequestError] with status 488.
-func (n *Negotiator) TakeAnswer(sdp []byte) (Media, error) {
-	remote, err := ParseSDP(sdp)
+func (n *Negotiator) TakeAnswer(answer []byte) (Media, error) {
+	remote, err := ParseSDP(answer)
 	if err != nil {
 		return Media{}, err
 	}
@@ -127,7 +127,7 @@ func (n *Negotiator) TakeAnswer(sdp []byte) (Media, error) {
 // Answer answers an offer, and returns the peer's end with the codecs in common.
 // It takes one speech line and one for floor control, and refuses the others with
 // port 0. Its error is a [*RequestError] with status 488.
-func (n *Negotiator) Answer(offer []byte) (sdp []byte, remote Media, err error) {
+func (n *Negotiator) Answer(offer []byte) (text []byte, remote Media, err error) {
 	streams, err := parseStreams(offer)
 	if err != nil {
 		return nil, Media{}, notAcceptable(err)
@@ -196,12 +196,17 @@ func (f FloorControl) answer(offered FloorControl) FloorControl {
 	}
 }
 
+// write raises the version only if the description has changed (RFC 3264 8).
 func (n *Negotiator) write(d *description) []byte {
-	text := d.appendTo(make([]byte, 0, usualSDPSize), &n.local)
-	if !bytes.Equal(text, n.lastSent) { // RFC 3264 8
-		n.version++
-		n.lastSent = text
+	next := n.origin
+	next.SessionVersion++
+	if text := d.marshal(next, &n.local); !bytes.Equal(afterOrigin(text), afterOrigin(n.lastSent)) {
+		n.origin, n.lastSent = next, text
 	}
-	origin := "v=0\r\no=- " + decimal(n.sessionID) + " " + decimal(n.version) + " " + n.originAddress + "\r\n"
-	return slices.Concat([]byte(origin), text)
+	return bytes.Clone(n.lastSent)
+}
+
+func afterOrigin(text []byte) []byte {
+	_, rest, _ := bytes.Cut(text, []byte("\r\ns="))
+	return rest
 }

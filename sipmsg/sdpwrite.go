@@ -2,9 +2,12 @@ package sipmsg
 
 import (
 	"cmp"
+	"math/rand/v2"
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"github.com/pion/sdp/v3"
 )
 
 // discardPort stands in the media lines of a signalling-only end. Port 0 would
@@ -34,61 +37,69 @@ const (
 	forFloor
 )
 
-// appendTo writes all that follows the o= line.
-func (d *description) appendTo(text []byte, local *Media) []byte {
-	text = appendLine(text, "s=-")
-	text = appendLine(text, "c=", addressFields(local.Address))
-	text = appendLine(text, "t=0 0")
-	for _, s := range d.slots {
-		switch s.use {
-		case forSpeech:
-			text = d.appendSpeech(text, s.protocol, local)
-		case forFloor:
-			text = d.appendFloor(text, local)
-		case refused: // RFC 3264 6
-			text = appendLine(text, "m=", s.media, " 0 ", s.protocol, " ", s.formats)
-		}
+func (d *description) marshal(origin sdp.Origin, local *Media) []byte {
+	session := sdp.SessionDescription{
+		Origin:                origin,
+		SessionName:           "-",
+		ConnectionInformation: connectionTo(local.Address),
+		TimeDescriptions:      []sdp.TimeDescription{{}},
 	}
+	for _, s := range d.slots {
+		session.WithMedia(d.media(s, local))
+	}
+	text, _ := session.Marshal() // It has no way to fail.
 	return text
 }
 
-// appendSpeech is step 2 of 6.2.1.
-func (d *description) appendSpeech(text []byte, protocol string, local *Media) []byte {
-	formats := make([]string, len(d.codecs))
-	for i, codec := range d.codecs {
-		formats[i] = decimal(codec.PayloadType)
+func (d *description) media(s slot, local *Media) *sdp.MediaDescription {
+	switch s.use {
+	case forSpeech:
+		return d.speech(s.protocol, local)
+	case forFloor:
+		return d.floorControl(local)
 	}
-	text = appendLine(text, "m=audio ", port(local.SpeechPort), " ", protocol, " ", strings.Join(formats, " "))
-	text = appendLine(text, "i=speech")
-	for i, codec := range d.codecs {
+	return newMedia(s.media, 0, s.protocol, s.formats) // RFC 3264 6
+}
+
+// speech is step 2 of 6.2.1.
+func (d *description) speech(protocol string, local *Media) *sdp.MediaDescription {
+	media := newMedia("audio", cmp.Or(local.SpeechPort, discardPort), protocol)
+	media.MediaTitle = new(sdp.Information("speech"))
+	for _, codec := range d.codecs {
+		format := decimal(codec.PayloadType)
+		media.MediaName.Formats = append(media.MediaName.Formats, format)
 		if codec.Name != "" {
-			text = appendLine(text, "a=rtpmap:", formats[i], " ", codec.encoding())
+			media.WithValueAttribute("rtpmap", format+" "+codec.encoding())
 		}
 		if codec.Parameters != "" {
-			text = appendLine(text, "a=fmtp:", formats[i], " ", codec.Parameters)
+			media.WithValueAttribute("fmtp", format+" "+codec.Parameters)
 		}
 	}
-	text = appendAttributes(text, local.Attributes)
-	return appendLine(text, "a=", d.flow.attribute())
+	return withAttributes(media, local.Attributes).WithPropertyAttribute(d.flow.attribute())
 }
 
-// appendFloor is step 3 of 6.2.1.
-func (d *description) appendFloor(text []byte, local *Media) []byte {
-	text = appendLine(text, "m=application ", port(local.FloorPort), " udp MCPTT")
+// floorControl is step 3 of 6.2.1.
+func (d *description) floorControl(local *Media) *sdp.MediaDescription {
+	media := newMedia("application", cmp.Or(local.FloorPort, discardPort), "udp", "MCPTT")
 	if local.FloorAddress.IsValid() {
-		text = appendLine(text, "c=", addressFields(local.FloorAddress))
+		media.ConnectionInformation = connectionTo(local.FloorAddress)
 	}
 	if params := d.floor.parameters(); params != "" {
-		text = appendLine(text, "a=fmtp:MCPTT ", params)
+		media.WithValueAttribute("fmtp", "MCPTT "+params)
 	}
-	return appendAttributes(text, local.FloorAttributes)
+	return withAttributes(media, local.FloorAttributes)
 }
 
-func appendAttributes(text []byte, attributes []string) []byte {
+func newMedia(kind string, port uint16, protocol string, formats ...string) *sdp.MediaDescription {
+	name := sdp.MediaName{Media: kind, Port: sdp.RangedPort{Value: int(port)}, Protos: []string{protocol}, Formats: formats}
+	return &sdp.MediaDescription{MediaName: name}
+}
+
+func withAttributes(media *sdp.MediaDescription, attributes []string) *sdp.MediaDescription {
 	for _, attribute := range attributes {
-		text = appendLine(text, "a=", attribute)
+		media.WithPropertyAttribute(attribute)
 	}
-	return text
+	return media
 }
 
 func (c Codec) encoding() string {
@@ -114,14 +125,22 @@ func (f FloorControl) parameters() string {
 	return strings.Join(params, ";")
 }
 
-func addressFields(address netip.Addr) string {
-	if address = address.Unmap().WithZone(""); address.Is4() {
-		return "IN IP4 " + address.String()
+func connectionTo(address netip.Addr) *sdp.ConnectionInformation {
+	address = address.Unmap().WithZone("")
+	c := &sdp.ConnectionInformation{NetworkType: "IN", AddressType: "IP6", Address: &sdp.Address{Address: address.String()}}
+	if address.Is4() {
+		c.AddressType = "IP4"
 	}
-	return "IN IP6 " + address.String()
+	return c
 }
 
-func port(number uint16) string { return decimal(cmp.Or(number, discardPort)) }
+func newOrigin(address netip.Addr) sdp.Origin {
+	c := connectionTo(address)
+	return sdp.Origin{
+		Username: "-", SessionID: uint64(rand.Uint32() >> 1),
+		NetworkType: c.NetworkType, AddressType: c.AddressType, UnicastAddress: c.Address.Address,
+	}
+}
 
 func decimal[Integer uint8 | uint16 | uint32 | int](n Integer) string {
 	return strconv.FormatInt(int64(n), 10)

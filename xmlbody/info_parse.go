@@ -73,7 +73,7 @@ func (r *infoReader) read(element *xmldoc.Element) error {
 	case errors.Is(err, errUnknownElement):
 		r.passOver(element)
 	case err != nil:
-		return infoError(element.Name, err)
+		return infoError(element.Tag, err)
 	}
 	return nil
 }
@@ -85,13 +85,13 @@ func (r *infoReader) passOver(element *xmldoc.Element) {
 			r.passOver(child)
 		}
 	} else if len(r.unread) < maxUnread {
-		r.unread = append(r.unread, element.Name)
+		r.unread = append(r.unread, element.Tag)
 	}
 }
 
 // speaksOfEmergency goes by the name and, in <request-type> and its like, the value.
 func speaksOfEmergency(element *xmldoc.Element) bool {
-	text := strings.ToLower(element.Name)
+	text := strings.ToLower(element.Tag)
 	if strings.HasSuffix(text, "-type") {
 		text += " " + strings.ToLower(element.Text())
 	}
@@ -99,7 +99,7 @@ func speaksOfEmergency(element *xmldoc.Element) bool {
 }
 
 func (i *Info) read(element *xmldoc.Element) error {
-	switch strings.ToLower(element.Name) {
+	switch strings.ToLower(element.Tag) {
 	case "mcptt-access-token":
 		return readText(&i.AccessToken, element)
 	case "session-type":

@@ -109,7 +109,7 @@ func ParsePresence(data []byte) (Presence, error) {
 	if err != nil {
 		return Presence{}, &ParseError{Document: presenceFormat.Root, Err: err}
 	}
-	presence := Presence{Entity: URI(root.Attr("entity"))}
+	presence := Presence{Entity: URI(root.Attribute("entity"))}
 	for child := range root.Children() {
 		switch {
 		case child.Is(presenceFormat.Space, "tuple"):
@@ -122,10 +122,10 @@ func ParsePresence(data []byte) (Presence, error) {
 }
 
 func readTuple(tuple *xmldoc.Element) ClientAffiliations {
-	client := ClientAffiliations{ClientID: tuple.Attr("id")}
+	client := ClientAffiliations{ClientID: tuple.Attribute("id")}
 	for element := range tuple.Find("status").Children() {
-		if group := element.Attr("group"); group != "" && isAffiliationElement(element, "affiliation") {
-			status := AffiliationStatus(strings.ToLower(element.Attr("status")))
+		if group := element.Attribute("group"); group != "" && isAffiliationElement(element, "affiliation") {
+			status := AffiliationStatus(strings.ToLower(element.Attribute("status")))
 			client.Affiliations = append(client.Affiliations, Affiliation{Group: URI(group), Status: status})
 		}
 	}

@@ -51,9 +51,9 @@ func ParseResourceList(data []byte) ([]string, error) {
 func appendEntries(entries []string, list *xmldoc.Element) []string {
 	for member := range list.Members() {
 		switch {
-		case xmldoc.SameName(member.Name, "entry"):
-			entries = append(entries, member.Attr("uri"))
-		case xmldoc.SameName(member.Name, "list"):
+		case xmldoc.SameName(member.Tag, "entry"):
+			entries = append(entries, member.Attribute("uri"))
+		case xmldoc.SameName(member.Tag, "list"):
 			entries = appendEntries(entries, member)
 		}
 	}

@@ -52,7 +52,7 @@ func ParseSettings(data []byte) (Settings, error) {
 		return Settings{}, settingsError("", err)
 	}
 	entity := root.Find("entity")
-	settings := Settings{ClientID: entity.Attr("id")}
+	settings := Settings{ClientID: entity.Attribute("id")}
 	if settings.ClientID == "" {
 		return Settings{}, settingsError("entity", errNoClientID)
 	}

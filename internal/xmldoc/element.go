@@ -1,12 +1,13 @@
 package xmldoc
 
 import (
-	"encoding/xml"
 	"errors"
 	"iter"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/beevik/etree"
 )
 
 const encryptionSpace = "http://www.w3.org/2001/04/xmlenc#"
@@ -14,19 +15,14 @@ const encryptionSpace = "http://www.w3.org/2001/04/xmlenc#"
 // ErrContradiction is for an element that is repeated with another value.
 var ErrContradiction = errors.New("repeated with contradictory values")
 
-// Element is one element of a parsed document. A nil Element is an absent one:
-// it has no text, attributes or children, so that look-ups can be chained.
-type Element struct {
-	Space, Name string
-
-	text             string
-	attributes       []xml.Attr
-	firstChild, next *Element
-}
+// Element is etree's element as [Format.Parse] leaves it: Tag is its name, and
+// Space its namespace in place of a prefix. A nil Element is an absent one: it has
+// no text, attributes or children, so that look-ups can be chained.
+type Element etree.Element
 
 // Is reports whether the element has this namespace and name.
 func (e *Element) Is(space, name string) bool {
-	return e != nil && SameName(e.Name, name) && e.Space == space
+	return e != nil && SameName(e.Tag, name) && e.Space == space
 }
 
 // SameName compares names without regard to letter case, which the prose and
@@ -40,16 +36,36 @@ func (e *Element) Text() string {
 	if e == nil {
 		return ""
 	}
-	return e.text
+	var text string
+	for i, token := range e.Child {
+		if data, ok := token.(*etree.CharData); ok {
+			if text != "" {
+				return joinText(text, e.Child[i:])
+			}
+			text = data.Data
+		}
+	}
+	return strings.TrimSpace(text)
 }
 
-// Attr returns the trimmed value of an attribute that has no prefix.
-func (e *Element) Attr(name string) string {
+// joinText is for text that comments or children have cut into pieces.
+func joinText(first string, rest []etree.Token) string {
+	text := []byte(first)
+	for _, token := range rest {
+		if data, ok := token.(*etree.CharData); ok {
+			text = append(text, data.Data...)
+		}
+	}
+	return strings.TrimSpace(string(text))
+}
+
+// Attribute returns the trimmed value of an attribute that has no prefix.
+func (e *Element) Attribute(name string) string {
 	if e == nil {
 		return ""
 	}
-	for _, attribute := range e.attributes {
-		if attribute.Name.Space == "" && SameName(attribute.Name.Local, name) {
+	for _, attribute := range e.Attr {
+		if attribute.Space == "" && SameName(attribute.Key, name) {
 			return strings.TrimSpace(attribute.Value)
 		}
 	}
@@ -62,8 +78,10 @@ func (e *Element) Children() iter.Seq[*Element] {
 		if e == nil {
 			return
 		}
-		for child := e.firstChild; child != nil && yield(child); {
-			child = child.next
+		for _, token := range e.Child {
+			if child, ok := token.(*etree.Element); ok && !yield((*Element)(child)) {
+				return
+			}
 		}
 	}
 }
@@ -78,8 +96,10 @@ func (e *Element) eachMember(yield func(*Element) bool) bool {
 	if e == nil {
 		return true
 	}
-	for child := e.firstChild; child != nil; child = child.next {
-		switch {
+	for _, token := range e.Child {
+		node, isElement := token.(*etree.Element)
+		switch child := (*Element)(node); {
+		case !isElement:
 		case child.Is(e.Space, "anyExt"):
 			if !child.eachMember(yield) {
 				return false
@@ -110,7 +130,7 @@ func (e *Element) each(path []string, yield func(*Element) bool) bool {
 		return yield(e)
 	}
 	return e.eachMember(func(member *Element) bool {
-		return !SameName(member.Name, path[0]) || member.each(path[1:], yield)
+		return !SameName(member.Tag, path[0]) || member.each(path[1:], yield)
 	})
 }
 
@@ -123,13 +143,13 @@ func (e *Element) Value(wrappers ...string) (string, error) {
 	value := e.Text()
 	stated := value != ""
 	for member := range e.Members() {
-		if !slices.ContainsFunc(wrappers, func(name string) bool { return SameName(name, member.Name) }) {
+		if !slices.ContainsFunc(wrappers, func(name string) bool { return SameName(name, member.Tag) }) {
 			continue
 		}
-		if stated && value != member.text {
+		if stated && value != member.Text() {
 			return "", ErrContradiction
 		}
-		value, stated = member.text, true
+		value, stated = member.Text(), true
 	}
 	return value, nil
 }
@@ -140,7 +160,7 @@ func (e *Element) encrypted() bool {
 			return true
 		}
 	}
-	return SameName(e.Attr("type"), "Encrypted")
+	return SameName(e.Attribute("type"), "Encrypted")
 }
 
 // Boolean reads an xs:boolean in any letter case.

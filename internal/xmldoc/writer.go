@@ -8,6 +8,8 @@ import (
 	"unicode/utf8"
 )
 
+const declaration = `<?xml version="1.0" encoding="UTF-8"?>`
+
 // Writer appends a document to one buffer. Names are the caller's constants;
 // text and attribute values are escaped. Attributes are pairs of name and
 // value. The first error is kept for [Writer.Finish].
@@ -18,7 +20,7 @@ type Writer struct {
 
 // NewWriter starts a document of about size bytes.
 func NewWriter(size int) Writer {
-	return Writer{buffer: append(make([]byte, 0, size), `<?xml version="1.0" encoding="UTF-8"?>`...)}
+	return Writer{buffer: append(make([]byte, 0, size), declaration...)}
 }
 
 // Open writes a start tag.

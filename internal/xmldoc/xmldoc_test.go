@@ -96,12 +96,12 @@ func TestElementsAreFoundByNamespace(t *testing.T) {
 func TestFindSearchesEveryBranch(t *testing.T) {
 	root := parse(t, `<r><a/><a><b id=" 7 " xml:lang="en"> x<!-- -->y<c>not b's</c><![CDATA[<z>]]> </b></a></r>`)
 	assert.Equal(t, "xy<z>", root.Find("a", "b").Text())
-	assert.Equal(t, "7", root.Find("a", "b").Attr("ID"))
-	assert.Empty(t, root.Find("a", "b").Attr("lang"))
+	assert.Equal(t, "7", root.Find("a", "b").Attribute("ID"))
+	assert.Empty(t, root.Find("a", "b").Attribute("lang"))
 
 	absent := root.Find("none").Find("a")
 	assert.Nil(t, absent)
-	assert.Empty(t, absent.Text()+absent.Attr("id"))
+	assert.Empty(t, absent.Text()+absent.Attribute("id"))
 }
 
 func TestCountIsTheSameOn32And64Bits(t *testing.T) {
@@ -160,7 +160,7 @@ func FuzzWrittenTextReadsBack(f *testing.F) {
 		if doc, err := w.Finish(); err == nil && len(doc) <= format.MaxSize {
 			root := parse(t, string(doc))
 			assert.Equal(t, strings.TrimSpace(text), root.Text())
-			assert.Equal(t, strings.TrimSpace(text), root.Attr("a"))
+			assert.Equal(t, strings.TrimSpace(text), root.Attribute("a"))
 		}
 	})
 }

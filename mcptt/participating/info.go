@@ -15,12 +15,13 @@ var infoFormat = xmldoc.Format{Root: "mcpttinfo", Space: "urn:3gpp:ns:mcpttInfo:
 // relayInfo returns the mcptt-info body to send on: steps 8, 8a and 9. It sets <mcptt-calling-user-id> in place of
 // any that the client wrote, and removes <functional-alias-URI> unless keepAlias is set. Every other element survives
 // as it was written, unknown ones included, in the schema's order and in UTF-8.
-//
-// doc must have passed [xmlbody.ParseInfo], since etree has no limits of its own.
 func relayInfo(doc []byte, callingUser xmlbody.URI, keepAlias bool) ([]byte, error) {
-	root, err := editableInfo(doc)
+	root, err := xmldoc.ReadTree(doc, infoFormat.MaxSize)
 	if err != nil {
 		return nil, err
+	}
+	if root.NamespaceURI() == "" {
+		root.CreateAttr("xmlns", infoFormat.Space)
 	}
 	removeAll(root, "mcptt-calling-user-id")
 	if !keepAlias {
@@ -31,29 +32,7 @@ func relayInfo(doc []byte, callingUser xmlbody.URI, keepAlias bool) ([]byte, err
 	caller.CreateAttr("type", "Normal")
 	addChild(caller, "mcpttURI").SetText(string(callingUser))
 	sortParams(params)
-
-	relayed := etree.NewDocument()
-	relayed.WriteSettings.CanonicalText, relayed.WriteSettings.CanonicalAttrVal = true, true
-	relayed.CreateProcInst("xml", `version="1.0" encoding="UTF-8"`)
-	relayed.SetRoot(root)
-	return relayed.WriteToBytes()
-}
-
-func editableInfo(doc []byte) (*etree.Element, error) {
-	tree := etree.NewDocument()
-	tree.ReadSettings.CharsetReader = xmldoc.AlreadyUTF8
-	text, err := infoFormat.Clean(doc)
-	if err == nil {
-		err = tree.ReadFromBytes(text)
-	}
-	if err != nil {
-		return nil, err
-	}
-	root := tree.Root()
-	if root.NamespaceURI() == "" {
-		root.CreateAttr("xmlns", infoFormat.Space)
-	}
-	return root, nil
+	return xmldoc.WriteTree(root), nil
 }
 
 // removeAll removes an element wherever it is and whatever its namespace: the
@@ -102,7 +81,7 @@ func addChild(parent *etree.Element, name string) *etree.Element {
 }
 
 func isInfoElement(element *etree.Element, name string) bool {
-	return xmldoc.SameName(element.Tag, name) && infoFormat.Resolve(element.NamespaceURI()) == infoFormat.Space
+	return xmldoc.SameName(element.Tag, name) && infoFormat.Namespace(element) == infoFormat.Space
 }
 
 // paramsOrder is the sequence of F.1. Unknown elements follow, then <anyExt>.
