@@ -8,7 +8,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
-	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -55,7 +54,7 @@ type Account struct {
 	registeredUntil, authorisedUntil time.Time
 	settings                         Publication
 
-	registered   sipsyntax.Address // the Contact of the last registration
+	registered   string // the Contact of the last registration
 	regEvents    Topic
 	deregistered bool   // by the network
 	endedBy      string // the event of RFC 3680 that ended the registration

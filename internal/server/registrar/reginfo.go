@@ -24,6 +24,9 @@ func (r *Registrar) SubscribeToRegistration(a *Account, tx *sipua.ServerTx) *sip
 	if r.Quirks.NoRegEvents {
 		return sipsyntax.NewResponse(tx.Request, 489)
 	}
+	if !a.Registered() { // Another registrar may be in front of us, of whose bindings we know nothing.
+		return sipsyntax.NewResponse(tx.Request, 403)
+	}
 	return a.regEvents.Subscribe(tx)
 }
 
@@ -50,15 +53,10 @@ func (a *Account) reginfo(version uint32) (sipmsg.Part, error) {
 	}
 	w := xmldoc.NewWriter(512)
 	w.Open("reginfo", "xmlns", "urn:ietf:params:xml:ns:reginfo", "version", strconv.FormatUint(uint64(version), 10), "state", "full")
-	if a.registered.URI == "" {
-		w.Open("registration", "aor", string(a.Identity), "id", "1", "state", "init")
-	} else {
-		w.Open("registration", "aor", string(a.Identity), "id", "1", "state", state)
-		w.Open("contact", "id", "1", "state", state, "event", event, "expires", expires)
-		w.Text("uri", a.registered.URI)
-		w.Close("contact")
-	}
-	w.Close("registration", "reginfo")
+	w.Open("registration", "aor", string(a.Identity), "id", "1", "state", state)
+	w.Open("contact", "id", "1", "state", state, "event", event, "expires", expires)
+	w.Text("uri", a.registered)
+	w.Close("contact", "registration", "reginfo")
 	document, err := w.Finish()
 	return sipmsg.Part{Type: "application/reginfo+xml", Data: document}, err
 }

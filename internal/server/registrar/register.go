@@ -51,7 +51,7 @@ func (r *Registrar) Register(a *Account, tx *sipua.ServerTx, body sipmsg.Body) *
 	if r.Quirks.RewriteContact {
 		contact.URI += alias(tx.Flow)
 	}
-	a.registered, a.deregistered, a.endedBy = contact, false, ""
+	a.registered, a.deregistered, a.endedBy = contact.URI, false, ""
 	sipserver.Add(res, "Contact", withExpires(contact, expires))
 	sipserver.Add(res, "P-Associated-URI", sipserver.Bracket(a.Identity))
 	for _, route := range r.policy.ServiceRoute {

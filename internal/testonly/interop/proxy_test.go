@@ -35,6 +35,8 @@ type access struct {
 	noTCP bool
 	// outbound makes it Config.Proxy, and so has the client name the server in a Route.
 	outbound bool
+	// define turns on a part of kamailio.cfg.
+	define string
 }
 
 var accesses = []access{
@@ -74,6 +76,9 @@ func newNetwork(t *testing.T, access access) *network {
 		"-f", "testdata/kamailio.cfg", "-DD", "-E", "--atexit=no", "-Y", dir, "-l", "udp:" + address(n.port),
 		"-A", fmt.Sprintf(`SERVER="sip:%s;transport=%s"`, serverAddress, serverTransport),
 		"-A", fmt.Sprintf("SERVER_PORT=%d", n.serverPort), "-A", fmt.Sprintf("PASSWORD=%q", password),
+	}
+	if access.define != "" {
+		args = append(args, "-A", access.define)
 	}
 	if !access.noTCP {
 		args = append(args, "-l", "tcp:"+address(n.port))
@@ -125,6 +130,13 @@ func (n *network) registered(id mcptt.URI) bool {
 	return strings.HasPrefix(response, "SIP/2.0 200")
 }
 
+// forget makes Kamailio lose a registration, as a restart would.
+func (n *network) forget(id mcptt.URI) {
+	n.t.Helper()
+	request := literal{method: "OPTIONS", uri: string(id), callID: rand.Text(), headers: "Subject: forget\n"}
+	require.Regexp(n.t, `^SIP/2.0 404 `, request.exchange(n.t, n.port))
+}
+
 func (n *network) config(id mcptt.URI) mcptt.Config {
 	config := configure(id, n.url)
 	config.TLS, config.Password, config.Groups = n.tls, password, []mcptt.URI{group}
@@ -155,9 +167,14 @@ func (n *network) trace(id mcptt.URI) func(mcptt.Trace) {
 // join returns a user who is registered, authorised and affiliated.
 func (n *network) join(id mcptt.URI) *user {
 	n.t.Helper()
-	u := newUser(n.ctx, n.t, n.config(id))
+	return n.joinWith(n.config(id))
+}
+
+func (n *network) joinWith(config mcptt.Config) *user {
+	n.t.Helper()
+	u := newUser(n.ctx, n.t, config)
 	require.NoError(n.t, u.WaitReady(n.ctx))
 	require.NoError(n.t, u.Affiliate(n.ctx, group))
-	require.True(n.t, n.registered(id))
+	require.True(n.t, n.registered(config.User))
 	return u
 }
