@@ -62,8 +62,9 @@ func TestSetStep2bCarriesThePosition(t *testing.T) {
 func TestSetStep2LeavesAnAlertThatIsUp(t *testing.T) {
 	withRig(t, func(r *rig) {
 		r.alert(r.radio, fire1)
-		invite, _ := r.call(emergencyWithAlert)
-		assert.Equal(r, "emergency-ind=true alert-ind=false", invite.Says())
+		begin(func() error { _, err := r.radio.Call(r.ctx, fire1, emergencyWithAlert); return err })
+		assert.Equal(r, "alert-ind=true", r.Take("MESSAGE ").Says(), "the alert is renewed beside the call")
+		assert.Equal(r, "emergency-ind=true alert-ind=false", r.Expect("INVITE "+toFire1).Says())
 		r.requireState(r.radio, "set MEG=4 MEGC=2 MEA=3")
 	})
 }
