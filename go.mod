@@ -3,7 +3,10 @@ module github.com/mcptt-go/sdk
 go 1.26.0
 
 require (
+	filippo.io/bigmod v0.1.0
+	filippo.io/nistec v0.0.4
 	github.com/beevik/etree v1.8.1
+	github.com/coreos/go-oidc/v3 v3.22.0
 	github.com/emiago/sipgo v1.7.4
 	github.com/google/uuid v1.6.0
 	github.com/icholy/digest v1.2.0
@@ -13,10 +16,13 @@ require (
 	github.com/stretchr/testify v1.12.1
 	go.etcd.io/bbolt v1.5.0
 	go.uber.org/goleak v1.3.0
+	golang.org/x/net v0.55.0
+	golang.org/x/oauth2 v0.38.0
 	golang.org/x/text v0.44.0
 )
 
 require (
+	github.com/go-jose/go-jose/v4 v4.1.8 // indirect
 	github.com/gobwas/httphead v0.1.0 // indirect
 	github.com/gobwas/pool v0.2.1 // indirect
 	github.com/gobwas/ws v1.3.2 // indirect
