@@ -20,7 +20,7 @@ func (g *Group) SendAlert(rights Rights) (Intent, Transition, error) {
 func (g *Group) alertRejected(t *Transition, definite bool) {
 	t.took("12.1.1.1 failure")
 	if definite {
-		g.alertRefused()
+		g.alertUnchanged()
 	} else {
 		g.alertInDoubt()
 	}
@@ -31,7 +31,8 @@ func (g *Group) alertRejected(t *Transition, definite bool) {
 //
 // A receipt does not say which request it answers. So one for an alert moves
 // nothing, one that ends an alert counts only if our last word was a cancel, and
-// one that upholds an alert refuses a cancel only after that cancel's 2xx.
+// one that upholds an alert refuses a cancel only after that cancel's 2xx. The same
+// holds for the group's emergency.
 func (g *Group) Receipt(said Indications) Transition {
 	t := g.begin("12.1.1.2")
 	switch {
@@ -39,15 +40,15 @@ func (g *Group) Receipt(said Indications) Transition {
 		t.took("12.1.1.2 receipt-cancelled")
 		g.alertGone()
 		g.leaveEmergency()
-	case said.Alert == True && g.alert.cancelling() && g.alert.hadOK && !g.alert.inCall:
+	case said.Alert == True && g.alert.awaitsReceipt():
 		t.took("12.1.1.2 receipt-upheld")
 		g.alertStands()
 	}
 	switch {
-	case said.Emergency == False && !g.emergency.raising():
+	case said.Emergency == False && (g.emergency.cancelsByMessage() || g.receiptOverdue):
 		t.took("12.1.1.2 receipt-emergency-cancelled")
 		g.emergencyEnded()
-	case said.Emergency == True && g.emergency.cancelling() && g.emergency.hadOK:
+	case said.Emergency == True && g.emergency.awaitsReceipt():
 		t.took("12.1.1.2 receipt-emergency-upheld")
 		g.emergencyCancelFailed()
 	}

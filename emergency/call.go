@@ -70,7 +70,7 @@ func (g *Group) requestEmergency(withAlert bool, rights Rights) (Intent, Transit
 	if g.megc == MEGCCapable || g.emergency.cancelling() {
 		g.megc = MEGCRequested
 	}
-	g.emergency = claim{by: intent.id, inCall: true}
+	g.emergency, g.receiptOverdue = claim{by: intent.id, inCall: true}, false
 
 	switch alertUp := g.mea == MEAConfirmPending || g.mea == MEAInitiated; {
 	case withAlert && rights.allow(MaySendAlert) && !alertUp:

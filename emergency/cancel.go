@@ -8,6 +8,9 @@ const (
 	NoAlert    Whose = iota
 	OwnAlert         // this user's
 	OtherAlert       // that of the user whom the request names in <originated-by>
+	// OwnAlertAnywhere is this user's, whichever device raised it. It is cancelled
+	// as [OwnAlert] is, even if none is outstanding here.
+	OwnAlertAnywhere
 )
 
 // CancelRequest is what the user asks to cancel.
@@ -40,13 +43,13 @@ func (g *Group) cancelAlert(whose Whose, rights Rights) (Intent, Transition, err
 	switch {
 	case !rights.allow(MayCancelAlert):
 		return Intent{}, Transition{}, ErrNotAuthorised
-	case whose == NoAlert, whose == OwnAlert && !g.AlertOutstanding():
+	case whose != OtherAlert && !g.endsOwnAlert(whose):
 		return Intent{}, Transition{}, ErrNothingToCancel
-	case whose == OwnAlert && g.alert.cancelling():
+	case whose != OtherAlert && g.alert.cancelling():
 		return Intent{}, Transition{}, ErrInProgress
 	}
 	t, intent := g.begin("12.1.1.2"), g.newIntent()
-	if whose == OwnAlert {
+	if whose != OtherAlert {
 		t.took("12.1.1.2 own")
 		g.requestAlertCancel(&intent, false)
 	} else {
@@ -54,6 +57,10 @@ func (g *Group) cancelAlert(whose Whose, rights Rights) (Intent, Transition, err
 		intent.Indications.Alert = False
 	}
 	return intent, g.end(t), nil
+}
+
+func (g *Group) endsOwnAlert(whose Whose) bool {
+	return whose == OwnAlertAnywhere || whose == OwnAlert && g.AlertOutstanding()
 }
 
 func (g *Group) cancelEmergency(req CancelRequest, rights Rights) (Intent, Transition, error) {
@@ -68,11 +75,13 @@ func (g *Group) cancelEmergency(req CancelRequest, rights Rights) (Intent, Trans
 	t, intent := g.begin("6.2.8.1.14"), g.newIntent()
 	intent.Indications.Emergency = False
 	g.meg, g.emergency = MEGCancelPending, claim{by: intent.id, cancel: true, inCall: req.InCall}
+	g.emergency.leaves = g.user.emergency && g.megc == MEGCGranted
+	g.receiptOverdue = false
 
 	if !rights.allow(MayCancelAlert) {
 		req.Alert = NoAlert
 	}
-	if ownAlert := req.Alert == OwnAlert && g.AlertOutstanding(); ownAlert || g.megc == MEGCGranted {
+	if ownAlert := g.endsOwnAlert(req.Alert); ownAlert || g.megc == MEGCGranted {
 		g.cancelOwnEmergency(&t, &intent, ownAlert, req.InCall)
 	} else {
 		t.took("6.2.8.1.14 emergency")
@@ -136,10 +145,10 @@ func (g *Group) cancelPeril(inCall bool, rights Rights) (Intent, Transition, err
 // something else of the user's keeps it set.
 //
 // Withdrawing an alert says that no attempt at it can have arrived, so it also
-// applies between two attempts.
+// applies between two attempts. An alert that stood before its repeat still stands.
 func (g *Group) Withdraw(intent Intent) Transition {
 	t := g.begin("G.1")
-	if intent.Indications.Alert == True && (g.alert.heldBy(intent) || g.mea == MEANoAlert) {
+	if intent.Indications.Alert == True && (g.alert.heldBy(intent) && !g.wasInitiated || g.mea == MEANoAlert) {
 		t.took("G.1 alert-withdrawn")
 		g.alertGone()
 	}

@@ -23,6 +23,8 @@
 //
 // What the network says unasked goes to [Group.Notified] (MESSAGE),
 // [Group.Invited] (INVITE and re-INVITE), [Group.Receipt] and [Group.Released].
+// [Group.DismissAlert] and [Group.DismissPriority] forget what the network will
+// not end.
 //
 // Every input returns a [Transition], with the states before and after it and
 // the clause that it followed. To survive a restart, save [Group.State] and

@@ -13,8 +13,17 @@ func (g *Group) Refused(intent Intent, said Indications) Transition {
 // [Group.Refused], but an alert stays outstanding.
 func (g *Group) Failed(intent Intent) Transition {
 	t := g.begin(clauseOfResult(intent, "6.2.8.1.5"))
+	g.missReceipt(intent)
 	g.reject(&t, intent, Indications{}, false)
 	return g.end(t)
+}
+
+// missReceipt notes that a cancel of the group's emergency, which is being given
+// up, may have arrived all the same. Its receipt still counts, however late.
+func (g *Group) missReceipt(intent Intent) {
+	if g.emergency.heldBy(intent) && g.emergency.cancelsByMessage() {
+		g.receiptOverdue = true
+	}
 }
 
 func (g *Group) reject(t *Transition, intent Intent, said Indications, definite bool) {
@@ -58,7 +67,7 @@ func (g *Group) carriedAlertRejected(t *Transition, alert Indication) {
 		g.alertStands()
 	case False:
 		t.took("6.2.8.1.5 1d")
-		g.alertRefused()
+		g.alertUnchanged()
 	default:
 		t.took("6.2.8.1.5 1e")
 		g.alertInDoubt()
@@ -75,7 +84,7 @@ func (g *Group) alertCancelRejected(t *Transition, alert Indication) {
 		g.alertGone()
 	default:
 		t.took("12.1.1.2 failure")
-		g.alertCancelFailed()
+		g.alertUnchanged()
 	}
 }
 
@@ -94,7 +103,8 @@ func (g *Group) perilRejected(t *Transition, peril Indication) {
 }
 
 // Expired ends the wait for an INFO, a confirming re-INVITE or a receipt that
-// never came. What was asked for is not granted. A cancel by MESSAGE, whose
+// never came. What was asked for is not granted. A group's emergency stays until
+// its cancel is confirmed. Only the cancel of the user's own alert by MESSAGE, whose
 // receipt some servers never send, is taken as done.
 func (g *Group) Expired(intent Intent) Transition {
 	t := g.begin(clauseOfResult(intent, "6.2.8.1.13"))
@@ -105,13 +115,15 @@ func (g *Group) Expired(intent Intent) Transition {
 	}
 	if g.emergency.heldBy(intent) && g.emergency.awaitsReceipt() {
 		t.took("12.1.1.5 no-receipt")
-		g.emergencyEnded()
+		g.missReceipt(intent)
+		g.emergencyCancelFailed()
 	}
 	g.abandon(&t, func(c claim) bool { return c.heldBy(intent) })
 	return g.end(t)
 }
 
-func (c claim) awaitsReceipt() bool { return c.cancel && c.hadOK && !c.inCall }
+func (c claim) cancelsByMessage() bool { return c.cancel && !c.inCall }
+func (c claim) awaitsReceipt() bool    { return c.cancelsByMessage() && c.hadOK }
 
 // Released handles the end of the group's call (6.2.8.1.17). What was only
 // requested in it lapses; the group's emergency or imminent peril goes on.

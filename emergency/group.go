@@ -23,7 +23,7 @@ func (u *User) State() State { return u.NewGroup().State() }
 func (u *User) ClearEmergency() Transition {
 	t := Transition{Clause: "G.1", Before: u.State()}
 	t.took("G.1 by-hand")
-	u.emergency = false
+	u.emergency, u.leaving = false, false
 	t.After = u.State()
 	return t
 }
@@ -53,11 +53,15 @@ type Group struct {
 	// outstanding is whether the network holds an alert of ours, or may, or
 	// is still owed one. Unlike MEA it survives a failure without a verdict.
 	outstanding bool
-	// wasInitiated is whether MEA was 3 when the latest cancel was sent. If
-	// not, the cancel's failure is no reason to call the alert confirmed.
+	// wasInitiated is whether MEA was 3 before the pending cancel or repeat. If
+	// so, the alert still stands when that request fails.
 	wasInitiated bool
-	// cancelSent is whether the latest word on the alert was its cancel.
+	// cancelSent is whether the latest word on the alert was its cancel by
+	// MESSAGE, for which a receipt can come.
 	cancelSent bool
+	// receiptOverdue is whether the latest word on the group's emergency was our
+	// cancel by MESSAGE, which ended without a verdict.
+	receiptOverdue bool
 	// granted is what the network granted this user in the present call. MEGC
 	// 3 and MIGC 3 cannot tell, since they outlive the call (6.2.8.1.17).
 	granted Priority
@@ -71,6 +75,8 @@ type claim struct {
 	cancel bool // the request lowers the machine rather than raises it
 	inCall bool // it is an INVITE or REFER, not a MESSAGE
 	hadOK  bool // its 2xx has come, and an INFO or receipt is owed
+	// leaves is whether it is a cancel that takes the user out of emergency.
+	leaves bool
 	// earlier is what an INFO said that overtook the 2xx.
 	earlier Indications
 }
@@ -92,14 +98,15 @@ func (g *Group) Awaits(intent Intent) bool {
 // AlertOutstanding reports whether the user has an alert that was neither
 // cancelled nor refused. It can hold in MEA 1: after a timeout the alert may
 // have arrived, and should be sent again or cancelled.
-func (g *Group) AlertOutstanding() bool { return g.outstanding || g.mea == MEAConfirmPending }
+func (g *Group) AlertOutstanding() bool { return g.outstanding || g.mea != MEANoAlert }
 
 // Restore sets a new group, and its user's emergency state, to what was saved
 // before a restart. Calls count as ended and pending requests as failed.
 func (g *Group) Restore(saved State, alertOutstanding bool) Transition {
 	t := g.begin("G")
 	t.took("G restored")
-	g.user.emergency = saved.Emergency
+	wasLeaving := saved.MEG == MEGCancelPending && (saved.MEGC == MEGCGranted || saved.MEA == MEACancelPending)
+	g.user.emergency = g.user.emergency || saved.Emergency || wasLeaving
 	g.outstanding = alertOutstanding || saved.MEA == MEAInitiated
 	if saved.MEA == MEAInitiated {
 		g.mea = MEAInitiated
@@ -144,5 +151,13 @@ func (g *Group) leaveEmergency() {
 	}
 	if g.user.leaving && elsewhere == 0 {
 		g.user.emergency = false
+	}
+}
+
+// stayInEmergency sets the emergency state again when the cancel that cleared it
+// has failed, unless the user has cleared it by hand since.
+func (g *Group) stayInEmergency(failed claim) {
+	if failed.leaves && g.user.leaving {
+		g.user.emergency = true
 	}
 }

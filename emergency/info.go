@@ -44,7 +44,7 @@ func (g *Group) applyInfo(t *Transition, intent Intent, said Indications) {
 		g.perilGranted()
 	case awaited && said.ImminentPeril == False:
 		t.took("6.2.8.1.13 peril-denied")
-		g.perilDenied()
+		g.perilEnded()
 	}
 }
 
@@ -60,7 +60,7 @@ func (g *Group) alertInfo(t *Transition, alert Indication) {
 		g.alertGone()
 	case alert == False:
 		t.took("6.2.8.1.13 1a-i")
-		g.alertRefused()
+		g.alertUnchanged()
 	case alert == True:
 		t.took("6.2.8.1.13 1a-ii")
 		g.alertStands()

@@ -5,37 +5,50 @@ package emergency
 
 func (g *Group) requestAlert(intent *Intent, inCall bool) {
 	intent.Indications.Alert = True
+	// A pending cancel may yet end the alert that stood before it.
+	g.wasInitiated = g.alertStood() && g.mea != MEACancelPending
 	g.mea, g.alert, g.cancelSent = MEAConfirmPending, claim{by: intent.id, inCall: inCall}, false
 }
 
 func (g *Group) requestAlertCancel(intent *Intent, inCall bool) {
 	intent.Indications.Alert = False
-	if g.mea != MEACancelPending {
-		g.wasInitiated = g.mea == MEAInitiated
-	}
-	g.mea, g.alert = MEACancelPending, claim{by: intent.id, cancel: true, inCall: inCall}
-	g.outstanding, g.cancelSent, g.user.leaving = true, true, true
+	g.wasInitiated = g.alertStood()
+	g.outstanding = g.outstanding || g.mea == MEAConfirmPending
+	leaves := inCall && (g.user.emergency || g.alert.leaves)
+	g.mea, g.alert = MEACancelPending, claim{by: intent.id, cancel: true, inCall: inCall, leaves: leaves}
+	g.cancelSent = g.cancelSent || !inCall
+	g.user.leaving = true
 }
 
+// alertStood reports whether the network had confirmed the alert before any
+// request that is now pending.
+func (g *Group) alertStood() bool { return g.mea == MEAInitiated || g.alert.by != 0 && g.wasInitiated }
+
 // alertStands records that the network holds the alert.
-func (g *Group) alertStands() { g.mea, g.alert, g.outstanding = MEAInitiated, claim{}, true }
+func (g *Group) alertStands() {
+	g.stayInEmergency(g.alert)
+	g.mea, g.alert, g.outstanding = MEAInitiated, claim{}, true
+}
 
 // alertInDoubt records that the network has neither confirmed nor refused it.
-func (g *Group) alertInDoubt() { g.mea, g.alert, g.outstanding = MEANoAlert, claim{}, true }
+func (g *Group) alertInDoubt() {
+	g.alertUnchanged()
+	g.outstanding = true
+}
 
-// alertRefused leaves outstanding as it was: an earlier attempt may have arrived.
-func (g *Group) alertRefused() { g.mea, g.alert = MEANoAlert, claim{} }
+// alertUnchanged ends a request that had no effect. An alert that stood still
+// stands, and one whose earlier attempt may have arrived is still outstanding.
+func (g *Group) alertUnchanged() {
+	if g.wasInitiated {
+		g.alertStands()
+		return
+	}
+	g.stayInEmergency(g.alert)
+	g.mea, g.alert = MEANoAlert, claim{}
+}
 
 func (g *Group) alertGone() {
 	g.mea, g.alert, g.outstanding, g.cancelSent = MEANoAlert, claim{}, false, false
-}
-
-func (g *Group) alertCancelFailed() {
-	if g.wasInitiated {
-		g.alertStands()
-	} else {
-		g.alertInDoubt()
-	}
 }
 
 func (g *Group) emergencyGranted() {
@@ -53,11 +66,24 @@ func (g *Group) emergencyDenied() {
 }
 
 func (g *Group) emergencyEnded() {
-	g.meg = MEGNoEmergency
+	g.meg, g.receiptOverdue = MEGNoEmergency, false
 	g.emergencyDenied()
 }
 
-func (g *Group) emergencyCancelFailed() { g.meg, g.emergency = MEGInProgress, claim{} }
+// earlierEmergencyEnded keeps a request of ours that is still unanswered: it asks
+// for a new emergency, and its own answer decides.
+func (g *Group) earlierEmergencyEnded() {
+	request := g.emergency
+	g.emergencyEnded()
+	if request.raising() {
+		g.megc, g.emergency = MEGCRequested, request
+	}
+}
+
+func (g *Group) emergencyCancelFailed() {
+	g.stayInEmergency(g.emergency)
+	g.meg, g.emergency = MEGInProgress, claim{}
+}
 
 func (g *Group) perilGranted() {
 	g.mig, g.migc, g.peril = MIGInProgress, MIGCGranted, claim{}
@@ -77,13 +103,22 @@ func (g *Group) perilEnded() {
 	g.perilDenied()
 }
 
+// earlierPerilEnded is to imminent peril what earlierEmergencyEnded is to an emergency.
+func (g *Group) earlierPerilEnded() {
+	request := g.peril
+	g.perilEnded()
+	if request.raising() {
+		g.migc, g.peril = MIGCRequested, request
+	}
+}
+
 func (g *Group) perilCancelFailed() { g.mig, g.peril = MIGInProgress, claim{} }
 
 // emergencyOutranksPeril records that the group is in emergency, which ends any
 // imminent peril on it.
 func (g *Group) emergencyOutranksPeril() {
 	g.perilEnded()
-	g.meg = MEGInProgress
+	g.meg, g.receiptOverdue = MEGInProgress, false
 }
 
 func (g *Group) revoke(level Priority) {

@@ -25,21 +25,23 @@ func (g *Group) Notified(notice Notice) Transition {
 			t.took("12.1.1.3 2c") // The same moves as case 4, which follows.
 		}
 	}
-	switch said.Emergency {
-	case True:
-		t.took("12.1.1.3 3")
-		g.meg = MEGInProgress
-	case False:
-		t.took("12.1.1.3 4")
-		g.emergencyEnded()
-	}
 	switch said.ImminentPeril {
 	case True:
 		t.took("12.1.1.3 5")
 		g.mig = MIGInProgress
 	case False:
 		t.took("12.1.1.3 6")
-		g.perilEnded()
+		g.earlierPerilEnded()
+	}
+	switch said.Emergency {
+	case True:
+		// The clause keeps MIG, but the controlling function has ended the imminent
+		// peril, and will not say so when the emergency ends.
+		t.took("12.1.1.3 3")
+		g.emergencyOutranksPeril()
+	case False:
+		t.took("12.1.1.3 4")
+		g.earlierEmergencyEnded()
 	}
 	return g.end(t)
 }
@@ -63,7 +65,7 @@ func (g *Group) Invited(notice Notice) Transition {
 		g.mig = MIGInProgress
 	case False:
 		t.took("10.1.1.2.1.6 peril-ended")
-		g.perilEnded()
+		g.earlierPerilEnded()
 	}
 	switch said.Emergency {
 	case True:
@@ -71,21 +73,11 @@ func (g *Group) Invited(notice Notice) Transition {
 		g.emergencyOutranksPeril()
 	case False:
 		t.took("10.1.1.2.1.6 emergency-ended")
-		g.emergencyEndedInCall()
+		g.earlierEmergencyEnded()
 		if said.Alert == False && notice.AboutOwnAlert {
 			t.took("10.1.1.2.1.6 own-alert-cancelled")
 			g.alertCancelledByOther()
 		}
 	}
 	return g.end(t)
-}
-
-// emergencyEndedInCall keeps a request of ours that is still unanswered: it asks
-// for a new emergency, and the re-INVITE ends the old one.
-func (g *Group) emergencyEndedInCall() {
-	request := g.emergency
-	g.emergencyEnded()
-	if request.raising() {
-		g.megc, g.emergency = MEGCRequested, request
-	}
 }

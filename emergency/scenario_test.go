@@ -113,10 +113,13 @@ func (in scriptLine) priority() Priority {
 
 func (in scriptLine) cancel() CancelRequest {
 	req := CancelRequest{Priority: in.priority(), InCall: !in.has("by-message")}
-	if in.has("+alert") {
+	switch {
+	case in.has("+alert"):
 		req.Alert = OwnAlert
-	} else if in.has("+other-alert") {
+	case in.has("+other-alert"):
 		req.Alert = OtherAlert
+	case in.has("+alert-anywhere"):
+		req.Alert = OwnAlertAnywhere
 	}
 	return req
 }
@@ -158,6 +161,10 @@ func (p *player) play(t *testing.T, in scriptLine) {
 		act(g.Cancel(in.cancel(), in.rights()))
 	case "clear":
 		p.transition = p.user.ClearEmergency()
+	case "dismiss-alert":
+		p.transition = g.DismissAlert()
+	case "dismiss-priority":
+		p.transition = g.DismissPriority()
 	case "withdraw":
 		p.transition = g.Withdraw(intent)
 	case "2xx":

@@ -41,6 +41,9 @@ func clauseOfResult(intent Intent, ofCall Clause) Clause {
 
 func (g *Group) emergencyAccepted(t *Transition, answer Answer) {
 	switch {
+	case g.emergency.cancel && answer.Indications.Emergency == True:
+		t.took("10.1.1.2.1.4 2xx-emergency-upheld")
+		g.emergencyCancelFailed()
 	case g.emergency.cancel && g.emergency.inCall:
 		t.took("10.1.1.2.1.4 2xx")
 		g.emergencyEnded()
@@ -48,9 +51,10 @@ func (g *Group) emergencyAccepted(t *Transition, answer Answer) {
 		t.took("12.1.1.5 2xx")
 		g.emergency.hadOK = true
 	case answer.Indications.Emergency == False:
-		// The clause has no such case, but a "no" is not a grant.
+		// The clause has no such case, but a "no" is not a grant. Had the group still
+		// been in emergency, this would have been an emergency call (6.2.8.1.1 NOTE 3).
 		t.took("6.2.8.1.4 emergency-denied")
-		g.emergencyDenied()
+		g.emergencyEnded()
 	default:
 		t.took("6.2.8.1.4 1a")
 		t.took("6.2.8.1.4 1c")
@@ -71,7 +75,7 @@ func (g *Group) alertAccepted(t *Transition, answer Answer) {
 		g.alert.hadOK = true
 	case answer.Indications.Alert == False:
 		t.took("6.2.8.1.4 1b-i")
-		g.alertRefused()
+		g.alertUnchanged()
 	case answer.Indications.Alert == True:
 		t.took("6.2.8.1.4 1b-ii")
 		g.alertStands()
@@ -87,6 +91,9 @@ func (g *Group) alertAccepted(t *Transition, answer Answer) {
 
 func (g *Group) alertCancelAccepted(t *Transition, answer Answer) {
 	switch {
+	case !g.alert.inCall && answer.Indications.Alert == True:
+		t.took("12.1.1.2 2xx-alert-upheld")
+		g.alertStands()
 	case !g.alert.inCall:
 		t.took("12.1.1.2 2xx")
 		g.alert.hadOK = true
@@ -96,6 +103,10 @@ func (g *Group) alertCancelAccepted(t *Transition, answer Answer) {
 	case answer.Indications.Alert == True:
 		t.took("10.1.1.2.1.4 2xx-alert-upheld")
 		g.alertStands()
+	case answer.Indications.Alert == Absent && answer.Indications.Emergency == True:
+		// Silence ends an alert only along with its emergency.
+		t.took("10.1.1.2.1.4 2xx-alert-kept")
+		g.alertUnchanged()
 	default:
 		t.took("10.1.1.2.1.4 2xx-alert-cancelled")
 		g.alertGone()
@@ -104,6 +115,9 @@ func (g *Group) alertCancelAccepted(t *Transition, answer Answer) {
 
 func (g *Group) perilAccepted(t *Transition, answer Answer) {
 	switch said := answer.Indications; {
+	case g.peril.cancel && said.ImminentPeril == True:
+		t.took("10.1.1.2.1.5 2xx-peril-upheld")
+		g.perilCancelFailed()
 	case g.peril.cancel:
 		t.took("10.1.1.2.1.5 2xx")
 		g.perilEnded()
@@ -115,7 +129,7 @@ func (g *Group) perilAccepted(t *Transition, answer Answer) {
 		g.emergencyOutranksPeril()
 	case said.ImminentPeril == False:
 		t.took("6.2.8.1.4 peril-denied")
-		g.perilDenied()
+		g.perilEnded()
 	default:
 		t.took("6.2.8.1.4 2a")
 		g.perilGranted()
@@ -127,13 +141,7 @@ func (g *Group) perilAccepted(t *Transition, answer Answer) {
 func (g *Group) Confirmed(intent Intent, said Indications) Transition {
 	t := g.begin("6.2.8.1.16")
 	if g.emergency.heldBy(intent) && g.emergency.raising() {
-		if said.confirmsEmergency() {
-			t.took("6.2.8.1.16 emergency-granted")
-			g.emergencyGranted()
-		} else {
-			t.took("6.2.8.1.16 emergency-denied")
-			g.emergencyDenied()
-		}
+		g.emergencyConfirmed(&t, said)
 	}
 	if g.alert.heldBy(intent) && g.alert.raising() {
 		g.alertConfirmed(&t, said)
@@ -148,11 +156,24 @@ func (i Indications) confirmsEmergency() bool {
 	return i.Emergency == True || i.Emergency == Absent && i.ImminentPeril == Absent
 }
 
+func (g *Group) emergencyConfirmed(t *Transition, said Indications) {
+	if said.confirmsEmergency() {
+		t.took("6.2.8.1.16 emergency-granted")
+		g.emergencyGranted()
+		return
+	}
+	t.took("6.2.8.1.16 emergency-denied")
+	g.emergencyDenied()
+	if said.Emergency == False {
+		g.emergencyEnded()
+	}
+}
+
 func (g *Group) alertConfirmed(t *Transition, said Indications) {
 	switch {
 	case said.Alert == False:
 		t.took("6.2.8.1.16 alert-denied")
-		g.alertRefused()
+		g.alertUnchanged()
 	case said.Alert == True, said.confirmsEmergency():
 		t.took("6.2.8.1.16 alert-granted")
 		g.alertStands()
@@ -170,7 +191,7 @@ func (g *Group) perilConfirmed(t *Transition, said Indications) {
 		g.emergencyOutranksPeril()
 	case said.ImminentPeril == False:
 		t.took("6.2.8.1.16 peril-denied")
-		g.perilDenied()
+		g.perilEnded()
 	default:
 		t.took("6.2.8.1.16 peril-granted")
 		g.perilGranted()

@@ -47,8 +47,8 @@ func (w *world) normalise() {
 			}
 		}
 	}
-	w.user.leaving = w.user.leaving && w.user.emergency
-	g.wasInitiated = g.wasInitiated && g.mea == MEACancelPending
+	w.user.leaving = w.user.leaving && (w.user.emergency || g.alert.leaves || g.emergency.leaves)
+	g.wasInitiated = g.wasInitiated && g.alert.by != 0
 	g.user, g.lastTicket = nil, 3
 	w.other.user, w.other.lastTicket, w.other.wasInitiated = nil, 0, false
 }
@@ -71,6 +71,7 @@ type inputKind uint8
 const (
 	userAction  inputKind = iota // alert, call or upgrade
 	userLeaves                   // cancel, withdraw or clear
+	dismissal                    // of what the network may still hold
 	success                      // 2xx, or the re-INVITE that stands for one
 	failure                      // 3xx to 6xx, timeout or release
 	networkWord                  // INFO, notification or receipt
@@ -88,6 +89,8 @@ func userInputs() []input {
 	inputs := []input{
 		{name: "alert", apply: func(w *world) (Intent, Transition, error) { return w.group.SendAlert(AllRights) }},
 		{name: "clear", kind: userLeaves, apply: plain(func(w *world) Transition { return w.user.ClearEmergency() })},
+		{name: "dismiss", kind: dismissal, apply: plain(func(w *world) Transition { return w.group.DismissAlert() })},
+		{name: "dismiss", kind: dismissal, apply: plain(func(w *world) Transition { return w.group.DismissPriority() })},
 	}
 	for priority := Normal; priority <= Emergency; priority++ {
 		for _, rights := range []Rights{AllRights, AllRights &^ (MaySendAlert | MayCancelAlert), MayCallImminentPeril, 0} {
@@ -96,7 +99,7 @@ func userInputs() []input {
 				inputs = append(inputs,
 					input{name: "call", priority: priority, apply: func(w *world) (Intent, Transition, error) { return w.group.Call(call, rights) }},
 					input{name: "call", priority: priority, apply: func(w *world) (Intent, Transition, error) { return w.group.Upgrade(call, rights) }})
-				for whose := NoAlert; whose <= OtherAlert; whose++ {
+				for whose := NoAlert; whose <= OwnAlertAnywhere; whose++ {
 					cancel := CancelRequest{Alert: whose, Priority: priority, InCall: flag}
 					inputs = append(inputs, input{name: "cancel", kind: userLeaves, priority: priority,
 						apply: func(w *world) (Intent, Transition, error) { return w.group.Cancel(cancel, rights) }})
@@ -214,7 +217,7 @@ func explore(inputs []input) exploration {
 				continue
 			}
 			w.await(intent)
-			broken := brokenInvariant(before, &w, in, t, err)
+			broken := step{before, &w, in, intent}.brokenInvariant(t, err)
 			in.record(before, &w)
 			if w.normalise(); seen.add(&w) {
 				if queue = append(queue, w); !settles(w) {
@@ -285,58 +288,6 @@ func (e exploration) causes(machine int, from, to uint8) (names []string) {
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
-}
-
-func brokenInvariant(before, after *world, in *input, t Transition, err error) string {
-	switch {
-	case err != nil:
-		return "an action that was turned down changed something"
-	case t.Changed() && (t.Clause == "" || t.taken == 0):
-		return "a change names no clause"
-	case in.otherGroup && before.group != after.group, !in.otherGroup && before.other != after.other:
-		return "one group changed another"
-	case before.user.emergency && !after.user.emergency && !mayClearEmergency(before, in):
-		return "the emergency state was cleared without the user's cancel"
-	case !in.otherGroup && grantedUnsaid(&before.group, &after.group, in):
-		return "something was granted without the network saying so"
-	}
-	return ""
-}
-
-// settles reports whether ending every awaited request leaves nothing pending.
-func settles(w world) bool {
-	g := &w.group
-	g.user = &w.user
-	for _, intent := range w.awaited {
-		if g.Awaits(intent) {
-			g.Expired(intent)
-		}
-	}
-	return g.meg <= MEGInProgress && g.mig <= MIGInProgress && g.megc != MEGCRequested && g.migc != MIGCRequested &&
-		(g.mea == MEANoAlert || g.mea == MEAInitiated) && g.alert.by|g.emergency.by|g.peril.by == 0
-}
-
-func mayClearEmergency(before *world, in *input) bool {
-	switch in.kind {
-	case userLeaves:
-		return true
-	case networkWord, expiry: // The completion of the user's own cancel.
-		return before.user.leaving && before.group.cancelSent
-	}
-	return false
-}
-
-// grantedUnsaid looks for a machine that reached its granted state other than by
-// the network's word, or by falling back from a cancel.
-func grantedUnsaid(was, is *Group, in *input) bool {
-	agreed := func(c claim, said Indication) bool {
-		return in.kind == success && c.raising() || in.kind > userLeaves && said == True
-	}
-	return is.megc == MEGCGranted && was.megc != MEGCGranted && (in.kind != success || !was.emergency.raising()) ||
-		is.migc == MIGCGranted && was.migc != MIGCGranted && (!was.peril.raising() || !agreed(was.peril, in.said.ImminentPeril)) ||
-		is.meg == MEGInProgress && was.meg != MEGInProgress && was.meg != MEGCancelPending && !agreed(was.emergency, in.said.Emergency) ||
-		is.mig == MIGInProgress && was.mig != MIGInProgress && was.mig != MIGCancelPending && !agreed(was.peril, in.said.ImminentPeril) ||
-		is.mea == MEAInitiated && was.mea != MEAInitiated && !was.wasInitiated && !agreed(was.alert, in.said.Alert)
 }
 
 func TestInvariantsHoldInEveryReachableState(t *testing.T) {
