@@ -28,7 +28,7 @@ func TestCancelOfOwnEmergencyInACall(t *testing.T) {
 		"alert ended":     {asEmergencyWithAlert, true, both, "clear MEG=3 MEGC=3 MEA=4", callSDP, nil, nil, "clear"},
 		"ended by INFO":   {asEmergencyWithAlert, true, both, "clear MEG=3 MEGC=3 MEA=4", call149 + callSDP, []string{"alert-ind=false"}, nil, "clear"},
 		"upheld by INFO": {
-			asEmergencyWithAlert, true, both, "clear MEG=3 MEGC=3 MEA=4", call149 + callSDP, []string{"alert-ind=true"}, mcptt.ErrDenied, "clear MEA=3",
+			asEmergencyWithAlert, true, both, "clear MEG=3 MEGC=3 MEA=4", call149 + callSDP, []string{"alert-ind=true"}, mcptt.ErrDenied, "set MEA=3",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -64,7 +64,7 @@ func TestARefusedCancelLeavesTheEmergency(t *testing.T) {
 		cancelled := p.begin(func() error { return call.CancelEmergency(p.ctx, &mcptt.CancelOptions{Alert: true}) })
 		p.refuse(p.Expect("INVITE "), 403, siptest.Info("emergency-ind=true", "alert-ind=true"))
 		p.requireRejection(cancelled(), 403)
-		p.state("clear MEG=2 MEGC=3 MEA=3")
+		p.state("set MEG=2 MEGC=3 MEA=3")
 		assert.Equal(p, mcptt.Emergency, call.Status().Priority)
 		p.Quiet()
 	})
@@ -194,8 +194,8 @@ func TestCancelOfEmergencyByMessageThatIsRefusedOrUnconfirmed(t *testing.T) {
 
 		cancelled = p.begin(func() error { return p.client.CancelEmergency(p.ctx, fire1, nil) })
 		p.Take("MESSAGE ")
-		require.NoError(p, cancelled())
-		p.state("clear")
+		require.ErrorIs(p, cancelled(), mcptt.ErrUnconfirmed)
+		p.state("clear MEG=2")
 		assert.Len(p, only[mcptt.Unconfirmed](p.events()), 1)
 	})
 }

@@ -203,7 +203,7 @@ func (a *ownAlert) review() {
 	case a.goal == settled || a.attempts.quiet:
 		a.mayBeKnown = a.mayBeKnown && outstanding
 	case mea == emergency.MEAConfirmPending || mea == emergency.MEACancelPending:
-	case a.goal == raising && mea == emergency.MEAInitiated, a.goal == cancelling && !outstanding:
+	case a.goal == raising && mea == emergency.MEAInitiated && (a.attempts.accepted || a.carrier != nil), a.goal == cancelling && !outstanding:
 		a.succeed()
 	case a.carrier != nil && a.carrierRefused():
 		a.fail(cmp.Or(a.carrier.err, ErrDenied))
