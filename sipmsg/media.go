@@ -12,7 +12,8 @@ import (
 // Media describes one end of a call's speech and floor control (6.2.1).
 //
 // A Media with no SpeechPort is signalling-only: it names the discard port,
-// marks the speech inactive and answers with whatever codec is offered.
+// marks the speech inactive and answers with whatever codec is offered. It may
+// have a FloorPort, if it has no Codecs.
 type Media struct {
 	Address netip.Addr
 	// SpeechPort receives RTP. FloorPort receives floor control messages
@@ -57,7 +58,7 @@ type FloorControl struct {
 	// Queueing is mc_queueing: floor requests can wait in a queue.
 	Queueing bool
 	// Granted is mc_granted. In an offer, the floor may be granted in the
-	// answer; in an answer, it is.
+	// answer; in an answer, it is. Only a dialog's first offer has it.
 	Granted bool
 	// ImplicitRequest is mc_implicit_request (6.4). [Negotiator.Offer] decides it
 	// for each offer; set it in local media only to accept such requests, as a
@@ -65,8 +66,15 @@ type FloorControl struct {
 	ImplicitRequest bool
 	// Priority is mc_priority, from 1 to 255, or zero for none.
 	Priority int
-	// SSRC is mc_floor_ssrc, or zero for none.
+	// SSRC is mc_floor_ssrc, or zero for none: what this end wants in the header
+	// of the floor control messages that it receives.
 	SSRC uint32
+	// SpeechSSRC is mc_ssrc, or zero for none: what the offerer is to use for its
+	// speech. Only an answer that accepts an implicit request has it.
+	SpeechSSRC uint32
+	// NoFloorControl is mc_no_floor_ctrl: the port of a pre-established session
+	// carries only Connect and Disconnect.
+	NoFloorControl bool
 }
 
 const (
@@ -82,7 +90,7 @@ func (m Media) Validate() error {
 	switch {
 	case !m.Address.IsValid():
 		return fieldError("Media.Address", errMissing)
-	case m.signallingOnly() && m.FloorPort != 0:
+	case m.signallingOnly() && m.FloorPort != 0 && len(m.Codecs) > 0:
 		return fieldError("Media.SpeechPort", errMissing)
 	case !m.signallingOnly() && len(m.Codecs) == 0:
 		return fieldError("Media.Codecs", errMissing)

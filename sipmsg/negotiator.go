@@ -49,9 +49,10 @@ func (n *Negotiator) SetLocal(local Media) error {
 		return err
 	}
 	n.local = local.clone()
-	if local.signallingOnly() {
+	if local.signallingOnly() && local.FloorPort == 0 {
 		n.local.Floor.Queueing = true // It takes no part in floor control, so it can agree to this.
-	} else {
+	}
+	if !local.signallingOnly() {
 		n.agreed.codecs = commonCodecs(n.agreed.codecs, local.Codecs)
 	}
 	return nil
@@ -64,6 +65,8 @@ func (n *Negotiator) Offer(implicitFloorRequest bool) []byte {
 	offer := description{slots: n.agreed.slots, codecs: n.offerCodecs(), flow: n.local.flow(), floor: n.local.Floor}
 	offer.floor.Priority = cmp.Or(offer.floor.Priority, n.agreed.floor.Priority)
 	offer.floor.ImplicitRequest = implicitFloorRequest
+	offer.floor.Granted = offer.floor.Granted && n.lastSent == nil // TS 24.380 14.5
+	offer.floor.SpeechSSRC = 0
 	return n.write(&offer)
 }
 
@@ -187,13 +190,20 @@ func (n *Negotiator) match(remote *Media, local []Codec) ([]Codec, error) {
 // answer adds nothing that was not offered, and echoes the priority (6.2.2).
 func (f FloorControl) answer(offered FloorControl) FloorControl {
 	implicit := f.ImplicitRequest && offered.ImplicitRequest
-	return FloorControl{
+	answer := FloorControl{
 		Queueing:        f.Queueing && offered.Queueing,
 		Priority:        offered.Priority,
 		ImplicitRequest: implicit,
 		Granted:         implicit && f.Granted && offered.Granted,
-		SSRC:            f.SSRC,
+		NoFloorControl:  offered.NoFloorControl,
 	}
+	if offered.SSRC != 0 {
+		answer.SSRC = f.SSRC
+	}
+	if implicit {
+		answer.SpeechSSRC = f.SpeechSSRC
+	}
+	return answer
 }
 
 // write raises the version only if the description has changed (RFC 3264 8).

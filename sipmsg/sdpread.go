@@ -203,20 +203,25 @@ func parseEncoding(encoding string) Codec {
 	return codec
 }
 
+// parseFloorControl reads a list with ";", as in the examples of TS 24.380, or with ":",
+// as in its grammar. One server says "MCPTT" twice.
 func parseFloorControl(fmtp string) FloorControl {
-	params := sipsyntax.ParseParams(fmtp)
+	params := sipsyntax.ParseParams(strings.ReplaceAll(strings.TrimPrefix(fmtp, "MCPTT "), ":", ";"))
 	has := func(name string) bool {
 		_, found := params.Get(name)
 		return found
 	}
 	priority, _ := params.Get("mc_priority")
 	ssrc, _ := params.Get("mc_floor_ssrc")
+	speechSSRC, _ := params.Get("mc_ssrc")
 	return FloorControl{
 		Queueing:        has("mc_queueing") || has("mc_queing"), // as some peers spell it
 		Granted:         has("mc_granted"),
 		ImplicitRequest: has("mc_implicit_request"),
 		Priority:        int(number(priority, 8)),
 		SSRC:            number(ssrc, 32),
+		SpeechSSRC:      number(speechSSRC, 32),
+		NoFloorControl:  has("mc_no_floor_ctrl"),
 	}
 }
 

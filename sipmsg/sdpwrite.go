@@ -121,6 +121,8 @@ func (f FloorControl) parameters() string {
 	add(f.Priority != 0, "mc_priority="+decimal(f.Priority))
 	add(f.Granted, "mc_granted")
 	add(f.ImplicitRequest, "mc_implicit_request")
+	add(f.SpeechSSRC != 0, "mc_ssrc="+decimal(f.SpeechSSRC))
+	add(f.NoFloorControl, "mc_no_floor_ctrl")
 	add(f.SSRC != 0, "mc_floor_ssrc="+decimal(f.SSRC))
 	return strings.Join(params, ";")
 }
