@@ -208,7 +208,7 @@ func (m *membership) publish() {
 // user. A set without them would cut the user off in an emergency.
 func (m *membership) keepImplicit() {
 	for _, g := range m.client.sortedGroups() {
-		if _, dropped := m.dropped[g.id.Canonical()]; !dropped && (g.alert.active() || g.call != nil) {
+		if _, dropped := m.dropped[g.id.Canonical()]; !dropped && (g.alert.Active() || g.call != nil) {
 			m.want(g.id.Canonical())
 		}
 	}

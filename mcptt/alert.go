@@ -2,7 +2,7 @@ package mcptt
 
 import (
 	"context"
-	"slices"
+	"fmt"
 	"time"
 
 	"github.com/mcptt-go/sdk/location"
@@ -58,6 +58,9 @@ type AlertOptions struct {
 // ctx bounds only the wait: if it ends first, the error matches [ErrPending] and
 // the alert lives on. The same error comes at once if the client is locked out
 // by something that an operator has to mend. [AlertProgress] tells the rest.
+//
+// Accepted does not mean that anybody was alerted. If the controlling function's
+// receipt does not follow within Config.ConfirmTimeout, an [Unconfirmed] event does.
 func (c *Client) SendAlert(ctx context.Context, group URI, options *AlertOptions) (Alert, error) {
 	var check checks
 	position := orZero(options).Position
@@ -71,40 +74,105 @@ func (c *Client) SendAlert(ctx context.Context, group URI, options *AlertOptions
 	if refusal := p.refusals[profile.SendAlert]; refusal != nil {
 		return Alert{}, refusal
 	}
-	var own *ownAlert
-	var alert Alert
+	return c.sendAlert(ctx, p, position.Clone())
+}
+
+func (c *Client) sendAlert(ctx context.Context, p *permit, position location.Position) (alert Alert, err error) {
+	var g *group
+	answered := false
 	err = c.perform(ctx, func(done func(error)) {
-		own = &c.permittedGroup(p).alert
-		own.raise(position.Clone(), func(err error) {
-			if own != nil {
-				alert, own = own.snapshot(), nil
+		g = c.permittedGroup(p)
+		g.alert.Raise(position, func(err error) {
+			if !answered {
+				alert, answered = g.ownAlert().Alert, true
 				done(err)
 			}
 		})
 	}, func(cause error) error {
-		err := own.stillPending(cause)
-		alert, own = own.snapshot(), nil
-		return err
+		alert, answered = g.ownAlert().Alert, true
+		return g.leftPending(cause)
 	})
 	alert.Position = alert.Position.Clone()
 	return alert, err
 }
 
-// Alerts returns every active alert, newest first: those received, and the
-// user's own, pending ones too. It is the board of a console.
-func (c *Client) Alerts() (alerts []Alert) {
+// cancelOwnAlert also ends an alert that another device of the user's has raised. That one
+// is on the board, and stays there unless the network confirms its end.
+func (c *Client) cancelOwnAlert(ctx context.Context, p *permit) error {
+	var g *group
+	return c.perform(ctx, func(done func(error)) {
+		g = c.permittedGroup(p)
+		if c.board.EndedBy(g.id, c.config.User) == nil {
+			if err := g.alert.Cancel(done); err != nil {
+				done(g.stateError(err))
+			}
+			return
+		}
+		g.alert.CancelAnywhere(func(err error) {
+			if err == nil && c.board.EndedBy(g.id, c.config.User) != nil {
+				err = fmt.Errorf("the end of the alert: %w", ErrUnconfirmed)
+			}
+			done(err)
+		})
+	}, func(cause error) error { return g.leftPending(cause) })
+}
+
+// leftPending is the error for a caller who stops waiting for an alert or its cancel.
+func (g *group) leftPending(cause error) error {
+	if g.abandoned() {
+		return g.alert.GivenUp(cause)
+	}
+	return g.alert.StillPending(cause)
+}
+
+// abandoned reports whether nobody will go on with what is pending on the group.
+func (g *group) abandoned() bool { return g.client.loop.Closed() && !g.client.journal.Works() }
+
+// OwnAlert is the user's own alert, with what has come of it.
+type OwnAlert struct {
+	Alert
+	// Err is why the latest attempt failed, or why the alert or its cancel was not
+	// granted. After a restart it has the same text, and the same [*Rejection].
+	Err error
+	// Unconfirmed says that the network may hold something other than Status says: a
+	// receipt never came, or a request whose fate is unknown may have changed the alert.
+	Unconfirmed bool
+	// CancelledBy is who cancelled the alert, if this client did not.
+	CancelledBy URI
+}
+
+// OwnAlerts returns the user's alerts, ordered by group: those that are active, and those
+// that were refused, were cancelled by somebody else or are in doubt. Such an outcome is
+// kept, also across a restart, until the user raises a new alert on that group or
+// dismisses it, or clears the emergency state while nothing is in doubt.
+func (c *Client) OwnAlerts() (own []OwnAlert) {
 	c.conn.locked(func() {
-		alerts = make([]Alert, 0, len(c.board.alerts)+len(c.groups))
-		for _, g := range c.groups {
-			if g.alert.active() {
-				alerts = append(alerts, g.alert.snapshot())
+		for _, g := range c.sortedGroups() {
+			if g.alert.Shown() {
+				own = append(own, g.ownAlert())
 			}
 		}
-		alerts = c.board.appendTo(alerts)
 	})
-	for i := range alerts {
-		alerts[i].Position = alerts[i].Position.Clone()
+	for i := range own {
+		own[i].Position = own[i].Position.Clone()
 	}
-	slices.SortFunc(alerts, newestFirst)
-	return alerts
+	return own
+}
+
+func (g *group) ownAlert() OwnAlert {
+	config, now := &g.client.config, g.alert.Snapshot()
+	own := OwnAlert{
+		Alert: Alert{
+			Group: g.id, User: config.User, Alias: config.Alias,
+			Position: now.Position, Raised: now.Raised, Updated: now.Updated, Status: AlertStatus(now.Status),
+		},
+		Err: public(now.Err), Unconfirmed: now.Unconfirmed, CancelledBy: now.CancelledBy,
+	}
+	if config.Profile != nil {
+		own.Organisation = config.Profile.Organisation
+	}
+	if own.Status == AlertPending && g.abandoned() {
+		own.Status = AlertFailed
+	}
+	return own
 }

@@ -2,99 +2,137 @@ package mcptt
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
-	"time"
 
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
-// board holds the alerts of other users. Nothing but a cancel takes one off.
-type board struct{ alerts map[alertKey]*Alert }
-
-type alertKey struct{ group, user URI }
-
-func keyOf(group, user URI) alertKey { return alertKey{group.Canonical(), user.Canonical()} }
-
-func (b *board) get(group, user URI) *Alert { return b.alerts[keyOf(group, user)] }
-
-// endedBy returns an alert that a cancel would end: one that named no group ends
-// with any cancel of its user's.
-func (b *board) endedBy(group, user URI) *Alert { return cmp.Or(b.get(group, user), b.get("", user)) }
-
-func (b *board) put(alert *Alert) {
-	if b.alerts == nil {
-		b.alerts = map[alertKey]*Alert{}
-	}
-	b.alerts[keyOf(alert.Group, alert.User)] = alert
-}
-
-func (b *board) appendTo(alerts []Alert) []Alert {
-	for _, alert := range b.alerts {
-		alerts = append(alerts, *alert)
-	}
-	return alerts
-}
-
-func (b *board) newestFirst() []Alert {
-	alerts := b.appendTo(nil)
-	slices.SortFunc(alerts, newestFirst)
-	return alerts
-}
-
-func newestFirst(a, b Alert) int {
-	if order := b.Raised.Compare(a.Raised); order != 0 {
-		return order
-	}
-	return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group))
-}
-
-// onlyGroupOf finds the group of a cancel that names none, if there is no doubt.
-func (b *board) onlyGroupOf(user URI) (group URI) {
-	found, user := 0, user.Canonical()
-	for key, alert := range b.alerts {
-		if key.user == user {
-			found, group = found+1, alert.Group
+// Alerts returns every active alert, newest first: those received, and the
+// user's own, pending ones too. It is the board of a console.
+func (c *Client) Alerts() []Alert {
+	var own []Alert
+	var board alerts.View
+	var size int
+	c.conn.locked(func() {
+		for _, g := range c.groups {
+			if g.alert.Active() {
+				own = append(own, g.ownAlert().Alert)
+			}
 		}
+		board, size = c.board.View(), c.board.Len()
+	})
+	all := append(make([]Alert, 0, size+len(own)), own...)
+	for received := range board.OldestFirst {
+		all = append(all, alertOf(received))
 	}
-	if found != 1 {
-		return ""
+	return newestFirst(all)
+}
+
+func alertOf(a *alerts.Received) Alert {
+	return Alert{
+		Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
+		Position: a.Position, Raised: a.Raised, Updated: a.Updated, Status: AlertReceived,
 	}
-	return group
+}
+
+// newestFirst returns a sorted copy that shares nothing with the client. It sorts pointers,
+// which are cheaper to move, and is quickest if the oldest come first.
+func newestFirst(all []Alert) []Alert {
+	order := make([]*Alert, len(all))
+	for i := range all {
+		order[len(all)-1-i] = &all[i]
+	}
+	slices.SortFunc(order, func(a, b *Alert) int {
+		if byTime := b.Raised.Compare(a.Raised); byTime != 0 {
+			return byTime
+		}
+		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group))
+	})
+	sorted := make([]Alert, len(all))
+	for i, alert := range order {
+		sorted[i] = *alert
+		sorted[i].Position = alert.Position.Clone()
+	}
+	return sorted
+}
+
+// DismissAlert takes an alert off this device without telling the network: another
+// user's, or with an empty user the client's own. Use it when a cancel is refused or
+// unconfirmed, and you know that the alert is over. Others may still be shown it.
+//
+// The user's own alert is then no longer sent, and leaves [Client.OwnAlerts] whatever
+// came of it. The emergency state stays as it is.
+func (c *Client) DismissAlert(group, user URI) error {
+	var check checks
+	check.optionalURI("group", group) // A received alert may name none.
+	check.optionalURI("user", user)
+	if check.err != nil {
+		return check.err
+	}
+	user = cmp.Or(user, c.config.User)
+	return c.perform(context.Background(), func(done func(error)) {
+		found := c.board.Remove(group, user)
+		if found {
+			c.emit(AlertCancelled{Group: group, User: user, Dismissed: true})
+		}
+		if g := c.groups[group.Canonical()]; g != nil && c.isUser(user) && (g.alert.Shown() || g.machines.AlertOutstanding()) {
+			found = true
+			g.alert.Dismiss()
+		}
+		if found {
+			done(nil)
+		} else {
+			done(c.nothingToDismiss(group))
+		}
+	}, nil)
+}
+
+// DismissEmergency forgets a group's emergency or imminent peril without telling the
+// network. Use it when their cancel is refused or unconfirmed, and you know that they are
+// over. The user's emergency state stays as it is.
+func (c *Client) DismissEmergency(group URI) error {
+	var check checks
+	check.uri("group", group)
+	if check.err != nil {
+		return check.err
+	}
+	return c.perform(context.Background(), func(done func(error)) {
+		g := c.groups[group.Canonical()]
+		if g == nil || g.machines.State().Priority() == Normal {
+			done(c.nothingToDismiss(group))
+			return
+		}
+		g.apply(g.machines.DismissPriority())
+		done(nil)
+	}, nil)
+}
+
+func (c *Client) nothingToDismiss(group URI) error {
+	return &StateError{Group: group, State: c.state(group), Err: emergency.ErrNothingToCancel}
 }
 
 // roomFor refuses a new alert on a full board, rather than push an active one off.
 func (c *Client) roomFor(group, user URI) error {
-	if len(c.board.alerts) >= c.config.MaxAlerts && c.board.get(group, user) == nil {
+	if c.board.Len() >= c.config.MaxAlerts && c.board.Get(group, user) == nil {
 		return fmt.Errorf("%w: the board holds %d alerts (Config.MaxAlerts)", ErrLimit, c.config.MaxAlerts)
 	}
 	return nil
 }
 
 func (c *Client) alertRaised(n *sipmsg.Notice) {
-	if g := c.groups[n.Group.Canonical()]; g != nil && g.alert.active() && c.isUser(n.User) {
+	if g := c.groups[n.Group.Canonical()]; g != nil && g.alert.Active() && c.isUser(n.User) {
 		return // The echo of our own.
 	}
-	now := time.Now()
-	known := c.board.get(n.Group, n.User)
-	alert := Alert{Group: n.Group, User: n.User, Raised: now, Status: AlertReceived}
-	if known != nil {
-		alert = *known
-	}
-	alert.Updated, alert.Alias, alert.Organisation = now, cmp.Or(n.Alias, alert.Alias), cmp.Or(n.Organisation, alert.Organisation)
-	if report := n.Location.Report; report != nil && !report.Position.IsZero() {
-		alert.Position = report.Position
-	}
-	c.board.put(&alert)
-	c.storeAlert(alert.Group, alert.User, &alert)
-	c.emit(AlertRaised{Alert: alert, Repeat: known != nil})
+	received, repeat := c.board.Raise(n)
+	c.emit(AlertRaised{Alert: alertOf(received), Repeat: repeat})
 }
 
 func (c *Client) alertCancelled(group, user, by URI) {
-	for alert := c.board.endedBy(group, user); alert != nil; alert = c.board.endedBy(group, user) {
-		delete(c.board.alerts, keyOf(alert.Group, alert.User))
-		c.storeAlert(alert.Group, alert.User, nil)
-	}
+	c.board.Remove(group, user)
 	c.emit(AlertCancelled{Group: group, User: user, By: by})
 }
 

@@ -41,14 +41,7 @@ func (c *Client) CancelAlert(ctx context.Context, group URI, options *CancelOpti
 	if refusal := p.refusals[profile.CancelAlert]; refusal != nil {
 		return refusal
 	}
-	var own *ownAlert
-	return c.perform(ctx, func(done func(error)) {
-		g := c.permittedGroup(p)
-		own = &g.alert
-		if err := own.cancel(done); err != nil {
-			done(g.stateError(err))
-		}
-	}, func(cause error) error { return own.stillPending(cause) })
+	return c.cancelOwnAlert(ctx, p)
 }
 
 // CancelEmergency ends the emergency of a group: in its call if there is one, and
@@ -194,7 +187,7 @@ func (x *cancellation) endAlertAlone() {
 	case x.wish.Alert == emergency.OtherAlert:
 		x.wish.Priority = Normal
 		x.start()
-	case !x.endsOwnAlert() || x.group.alert.cancel(x.finish) != nil: // There may be no alert, which is as good.
+	case !x.endsOwnAlert() || x.group.alert.Cancel(x.finish) != nil: // There may be no alert, which is as good.
 		x.finish(nil)
 	}
 }

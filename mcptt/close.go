@@ -5,10 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/wire"
 )
 
-// callbackGrace is how long Close waits for the app's callbacks to return.
-const callbackGrace = time.Second
+// How long Close waits for the app's callbacks to return, and for the last write.
+const (
+	callbackGrace   = time.Second
+	storeCloseGrace = 5 * time.Second
+)
 
 // Shutdown leaves the network in good order: it ends the calls and sessions,
 // de-registers, and then closes the client. If ctx ends first, it closes it at once.
@@ -22,9 +28,9 @@ func (c *Client) Shutdown(ctx context.Context) error {
 // Close stops the client at once, after writing its state to the Store. It
 // cancels no alert and does not de-register. It may be called more than once.
 //
-// An alert that is still pending resumes with the next client on the same Store.
-// With no Store, or one that fails, it is given up, and the error says so by
-// matching [ErrPending].
+// An alert or a cancel that is still pending resumes with the next client on the same
+// Store. With no Store, or one that fails, it is given up. The error then names each,
+// and matches [ErrPending].
 func (c *Client) Close() error {
 	if c.conn.owner == c {
 		return c.conn.Close()
@@ -44,8 +50,8 @@ func (conn *Conn) Close() error {
 	err := conn.stopClients(clients)
 	conn.cancel()
 	conn.agent.Close()
-	conn.locked(conn.events.close)
-	conn.workers.wait(callbackGrace)
+	conn.locked(conn.events.Close)
+	conn.workers.Wait(callbackGrace)
 	return err
 }
 
@@ -56,7 +62,7 @@ func (conn *Conn) stopClients(clients []*Client) error {
 	var writes []<-chan struct{}
 	conn.locked(func() {
 		for _, c := range clients {
-			if !c.closed {
+			if !c.loop.Closed() {
 				c.stop()
 				stopped = append(stopped, c)
 			}
@@ -67,7 +73,7 @@ func (conn *Conn) stopClients(clients []*Client) error {
 	})
 	deadline := time.Now().Add(storeCloseGrace)
 	for _, flushed := range writes {
-		waitFor(flushed, time.Until(deadline))
+		app.WaitFor(flushed, time.Until(deadline))
 	}
 	var errs []error
 	conn.locked(func() {
@@ -76,41 +82,36 @@ func (conn *Conn) stopClients(clients []*Client) error {
 		}
 		for _, c := range clients {
 			c.flushed = nil
-			c.keeper.releaseAll()
-			c.events.close()
+			c.journal.ReleaseAll()
+			c.events.Close()
 		}
 	})
 	return errors.Join(errs...)
 }
 
 func (c *Client) stop() {
-	c.closed = true
-	c.conn.detach(c)
-	c.asking.end()
-	c.membership.reset()
-	c.locating.stop()
-	for len(c.operations) > 0 {
-		c.operations[0].abort(ErrClosed)
-	}
-	c.endCalls(ErrClosed, func(error) {})
 	for _, g := range c.sortedGroups() {
-		g.alert.halt()
+		g.alert.Halt()
 	}
-	c.flushed = c.keeper.flush()
+	c.loop.Close()
+	c.conn.detach(c)
+	c.membership.reset()
+	c.tracking.Stop()
+	c.endCalls(ErrClosed, func(error) {})
+	c.flushed = c.journal.Flush()
 }
 
 // losses says what the next client will not find in the Store.
 func (c *Client) losses() (errs []error) {
-	switch k := c.keeper; {
-	case k == nil, k.readOnly:
-	case k.behind():
-		errs = append(errs, withLatest(errors.New("the latest state was not stored"), k.trouble))
-	default:
+	switch {
+	case c.journal.Behind():
+		errs = append(errs, wire.WithLatest(errors.New("the latest state was not stored"), c.journal.Trouble()))
+	case c.journal.Works():
 		return nil
 	}
 	for _, g := range c.sortedGroups() {
-		if g.alert.goal == raising {
-			errs = append(errs, fmt.Errorf("the alert on %s was %w, and is given up", g.id, ErrPending))
+		if g.alert.Raising() || g.alert.Cancelling() {
+			errs = append(errs, wire.Also(fmt.Errorf("on %s, %w", g.id, g.alert.GivenUp(ErrClosed)), ErrPending))
 		}
 	}
 	return errs

@@ -13,6 +13,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
@@ -34,13 +36,13 @@ type Conn struct {
 
 	owner   *Client         // the one client of a connection that is not shared
 	clients map[URI]*Client // by MCPTT ID and by SIP identity, both canonical
-	events  hub[ClientEvent]
+	events  app.Feed[ClientEvent]
 	closed  bool
 
 	ctx             context.Context // of the app's callbacks
 	cancel          context.CancelFunc
-	workers         workers
-	traces, records callbacks // for Config.Trace and Config.Logger
+	workers         app.Workers
+	traces, records app.Queue // for Config.Trace and Config.Logger
 	trace           func(Trace)
 	log             *slog.Logger
 }
@@ -66,9 +68,9 @@ func newConn(config *Config) (*Conn, sipua.LinkConfig, error) {
 		clients: map[URI]*Client{}, trace: config.Trace, log: slog.New(slog.DiscardHandler),
 	}
 	conn.ctx, conn.cancel = context.WithCancel(context.Background())
-	conn.traces.workers, conn.records.workers = &conn.workers, &conn.workers
+	conn.traces.Workers, conn.records.Workers = &conn.workers, &conn.workers
 	if config.Logger != nil {
-		conn.log = slog.New(queuedLog{config.Logger.Handler(), &conn.records})
+		conn.log = conn.records.Logger(config.Logger.Handler())
 	}
 	agent := sipua.Config{OnRequest: conn.dispatch, OnMalformed: conn.malformed, Logger: conn.log}
 	if conn.trace != nil {
@@ -87,10 +89,11 @@ func newConn(config *Config) (*Conn, sipua.LinkConfig, error) {
 // of [Client.Events]. It starts with the state of the connection alone.
 func (conn *Conn) Events(ctx context.Context) (events <-chan ClientEvent) {
 	conn.locked(func() {
-		r := conn.events.subscribe(ctx, conn.agent, ClientEvent{Event: Resynchronise{}})
-		r.offer(ClientEvent{Event: ConnectionChanged{conn.connection()}})
-		if events = r.events; conn.closed {
-			conn.events.close()
+		r := conn.events.Subscribe(ctx, conn.agent, ClientEvent{Event: Resynchronise{}})
+		r.Start(ClientEvent{Event: ConnectionChanged{conn.connection()}})
+		events = r.Events
+		if conn.closed {
+			conn.events.Close()
 		}
 	})
 	return events
@@ -135,7 +138,7 @@ func (conn *Conn) linkChanged(up bool, err error) {
 	}
 	state := conn.connection()
 	conn.log.Info("connection", "status", state.Status, "server", state.Server, "error", state.Err)
-	conn.events.publish(ClientEvent{Event: ConnectionChanged{state}})
+	conn.events.Publish(ClientEvent{Event: ConnectionChanged{state}})
 	for _, c := range conn.sortedClients() {
 		c.linkChanged(up)
 	}
@@ -169,7 +172,7 @@ func (conn *Conn) detach(c *Client) {
 // dispatch hands a request from the network to the client that it is for.
 func (conn *Conn) dispatch(tx *sipua.ServerTx) {
 	c := cmp.Or(conn.owner, conn.addressee(tx.Request))
-	if c == nil || c.closed {
+	if c == nil || c.loop.Closed() {
 		tx.Reply(sip.StatusNotFound)
 		conn.malformed(tx.Flow, errors.New("a request is for a user who has no client on this connection"))
 		return
@@ -198,17 +201,17 @@ func (conn *Conn) addressee(req *sip.Request) *Client {
 
 func (conn *Conn) malformed(_ *sipua.Flow, err error) {
 	if errors.Is(err, sipua.ErrTooLarge) {
-		err = &causedError{err, ErrLimit}
+		err = wire.Also(err, ErrLimit)
 	}
 	if err = fmt.Errorf("refused a message: %w", err); conn.owner != nil {
 		conn.owner.problem(err)
 		return
 	}
 	conn.log.Warn("problem", "error", err)
-	conn.events.publish(ClientEvent{Event: Problem{err}})
+	conn.events.Publish(ClientEvent{Event: Problem{err}})
 }
 
 func (conn *Conn) observe(trace Trace) {
 	trace.Time = time.Now()
-	conn.traces.offer(func() { conn.trace(trace) })
+	conn.traces.Offer(func() { conn.trace(trace) })
 }

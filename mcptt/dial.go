@@ -5,6 +5,8 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"net"
+
+	"github.com/mcptt-go/sdk/internal/client/app"
 )
 
 // The SIP layer waits for its dials. These keep the app's part of one from
@@ -17,7 +19,7 @@ func (conn *Conn) detachDial(dial dialFunc) dialFunc {
 		return nil
 	}
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		return detached(ctx, &conn.workers,
+		return app.Detached(ctx, &conn.workers,
 			func() (net.Conn, error) { return dial(ctx, network, address) },
 			func(late net.Conn) { _ = late.Close() })
 	}
@@ -39,13 +41,13 @@ func (conn *Conn) detachTLS(config *tls.Config) *tls.Config {
 	}
 	if choose := config.GetClientCertificate; choose != nil {
 		config.GetClientCertificate = func(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			return detached(request.Context(), &conn.workers, func() (*tls.Certificate, error) { return choose(request) }, nil)
+			return app.Detached(request.Context(), &conn.workers, func() (*tls.Certificate, error) { return choose(request) }, nil)
 		}
 	}
 	return config
 }
 
 func (conn *Conn) detachCheck(check func() error) error {
-	_, err := detached(conn.ctx, &conn.workers, func() (none struct{}, _ error) { return none, check() }, nil)
+	_, err := app.Detached(conn.ctx, &conn.workers, func() (none struct{}, _ error) { return none, check() }, nil)
 	return err
 }

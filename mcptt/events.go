@@ -26,8 +26,8 @@ type AlertProgress struct {
 	Status AlertStatus
 	// Attempt counts the tries so far, from 1.
 	Attempt int
-	// Err says why an attempt failed, why the alert ended, or, with
-	// [AlertAccepted], why its cancel did not end it.
+	// Err says why an attempt failed or why the alert ended. With an alert that
+	// stands, it says why its cancel, or its repeat, was not granted.
 	Err error
 }
 
@@ -43,6 +43,9 @@ type AlertRaised struct {
 type AlertCancelled struct {
 	Group, User URI
 	By          URI
+	// Dismissed says that the app took the alert off with [Client.DismissAlert], and
+	// that the network has said nothing. By is then empty.
+	Dismissed bool
 }
 
 // PriorityNotice reports that User began or joined an emergency or an imminent
@@ -62,11 +65,14 @@ type AlertArea struct {
 }
 
 // Unconfirmed reports that the wait for an INFO, a receipt or a confirming
-// re-INVITE ran out.
+// re-INVITE ran out, or that the network may hold something other than the user's
+// alert shows. What is shown stays, and is in doubt.
 type Unconfirmed struct {
 	Group URI
 	// Asked is what the request asked for.
 	Asked emergency.Indications
+	// Advice names the likely causes, for whoever sets the client up. It may be empty.
+	Advice string
 }
 
 // IncomingCall reports a call from the network. If it is [CallRinging], answer

@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/alerts"
+	"github.com/mcptt-go/sdk/internal/client/journal"
 )
 
 // maxGroups limits the groups on which something is going on at one time.
@@ -20,10 +22,10 @@ type group struct {
 	psi      URI // where its requests go
 	machines *emergency.Group
 
-	alert    ownAlert
+	alert    *alerts.Own
 	call     *Call
 	requests []*request // those not settled yet, oldest first
-	stored   storedGroup
+	stored   journal.Group
 }
 
 // group returns the group with the given ID, new if need be.
@@ -37,8 +39,8 @@ func (c *Client) group(id URI) *group {
 		if len(c.groups) >= maxGroups {
 			c.forgetIdleGroups()
 		}
-		g = &group{client: c, id: id, machines: c.user.NewGroup()}
-		g.alert.group = g
+		g = &group{client: c, id: id, machines: c.user.NewGroup(), stored: journal.Group{ID: id}}
+		g.alert = c.newAlert(g)
 		c.groups[key] = g
 	}
 	return g
@@ -65,7 +67,7 @@ func (c *Client) forgetIdleGroups() {
 }
 
 func (g *group) idle() bool {
-	return g.call == nil && len(g.requests) == 0 && g.alert.idle() && g.machines.State() == g.client.user.State()
+	return g.call == nil && len(g.requests) == 0 && g.alert.Idle() && g.machines.State() == g.client.user.State()
 }
 
 // apply follows up a transition of the group's machines: it is stored and
@@ -73,7 +75,7 @@ func (g *group) idle() bool {
 func (g *group) apply(t emergency.Transition) {
 	g.store()
 	g.client.record(g.id, t)
-	g.alert.review()
+	g.alert.Review()
 	if g.call != nil {
 		g.call.publish()
 	}
@@ -101,7 +103,7 @@ func (c *Client) record(group URI, t emergency.Transition) {
 	}
 	if t.Before.Emergency != t.After.Emergency {
 		c.storeClient()
-		c.locating.scheduleReport()
+		c.tracking.Reschedule()
 	}
 	if log := c.conn.log; log.Enabled(context.Background(), slog.LevelInfo) {
 		log.Info("transition", "user", c.config.User, "group", group, "clause", t.Clause, "state", t.After)

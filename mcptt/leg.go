@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -28,7 +29,7 @@ type leg struct {
 	answerInAck  bool // the peer's INVITE had no offer, so our 200 made one
 
 	stream  Stream
-	updates callbacks
+	updates app.Queue
 }
 
 func (c *Client) newLeg(stream Stream) (*leg, error) {
@@ -36,7 +37,7 @@ func (c *Client) newLeg(stream Stream) (*leg, error) {
 	if err != nil {
 		return nil, &FieldError{Field: "Stream.Local", Err: err}
 	}
-	return &leg{client: c, negotiator: negotiator, stream: stream, updates: callbacks{workers: &c.conn.workers}}, nil
+	return &leg{client: c, negotiator: negotiator, stream: stream, updates: app.Queue{Workers: &c.conn.workers}}, nil
 }
 
 // legs returns those that are established.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
@@ -84,7 +85,7 @@ func (c *Client) openLeg(group URI, then func(*leg, error)) {
 	}
 	discard := func(stream Stream, err error) {
 		if err == nil {
-			(&leg{stream: stream, updates: callbacks{workers: &c.conn.workers}}).closeMedia()
+			(&leg{stream: stream, updates: app.Queue{Workers: &c.conn.workers}}).closeMedia()
 		}
 	}
 	open := func(ctx context.Context) (Stream, error) { return c.config.Media(ctx, group) }
@@ -105,7 +106,7 @@ func (c *Client) openLeg(group URI, then func(*leg, error)) {
 func (l *leg) tellMedia(status CallStatus) {
 	if l != nil && l.stream.Update != nil {
 		update, status := l.stream.Update, status // Copied here, so that a call with no media allocates none.
-		l.updates.offer(func() { update(status) })
+		l.updates.Offer(func() { update(status) })
 	}
 }
 
@@ -114,7 +115,7 @@ func (l *leg) closeMedia() {
 		return
 	}
 	if l.stream.Close != nil {
-		l.updates.add(l.stream.Close, true)
+		l.updates.Insist(l.stream.Close)
 	}
 	l.stream.Update, l.stream.Close = nil, nil
 }

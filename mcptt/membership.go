@@ -102,7 +102,7 @@ func (m *membership) resume() {
 
 func (c *Client) alertPending() bool {
 	for _, g := range c.groups {
-		if g.alert.goal == raising {
+		if g.alert.Raising() {
 			return true
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -77,7 +78,7 @@ func withLatest(err, latest error) error {
 
 func (c *Client) connection() Connection {
 	state := c.conn.connection()
-	if c.closed {
+	if c.loop.Closed() {
 		state.Status, state.Err = Offline, ErrClosed
 	} else if m := c.membership; m != nil && state.Status == Ready && !m.joined {
 		state.Status, state.Err = Joining, m.err
@@ -116,14 +117,14 @@ func (c *Client) becameReady() {
 	c.connectionChanged()
 	alerting := false
 	for _, g := range c.sortedGroups() {
-		alerting = g.alert.networkIsBack() || alerting
+		alerting = g.alert.NetworkIsBack() || alerting
 	}
 	if !alerting {
 		c.restoreService()
 		return
 	}
 	// The alerts wait for a position; queue up behind them.
-	c.whenLocated(func() {
+	c.tracking.WhenLocated(func() {
 		if c.connection().Status == Ready {
 			c.restoreService()
 		}
@@ -135,7 +136,7 @@ func (c *Client) restoreService() {
 		leg.followContact()
 	}
 	c.membership.restoreAffiliation()
-	c.locating.scheduleReport()
+	c.tracking.Reschedule()
 	c.fetchDocuments()
 }
 
@@ -143,9 +144,9 @@ func (c *Client) connectionChanged() {
 	event := ConnectionChanged{c.connection()}
 	if c.membership != nil {
 		c.emit(event)
-	} else if len(c.events.readers) > 0 {
+	} else if c.events.HasReaders() {
 		// A shared connection reports this once, not once for each of thousands.
-		c.whenStored(func() { c.events.publish(event) })
+		c.whenStored(func() { c.events.Publish(event) })
 	}
 	for _, w := range slices.Clone(c.waiting) {
 		if slices.Contains(c.waiting, w) && w.satisfied() {
@@ -266,11 +267,11 @@ func (c *Client) send(req *sip.Request, unbuilt error, then func(reply)) *sipua.
 	return c.conn.agent.Send(c.conn.link, c.route(req), c.auth, c.onReply(then))
 }
 
-func unsendable(cause error) reply { return reply{err: &FieldError{Field: "request", Err: cause}} }
+func unsendable(cause error) reply { return reply{err: &wire.FieldError{Field: "request", Err: cause}} }
 
 func (c *Client) onReply(then func(reply)) func(*sip.Response, error) {
 	return func(res *sip.Response, err error) {
-		if !c.closed {
+		if !c.loop.Closed() {
 			then(c.readReply(res, err))
 		}
 	}

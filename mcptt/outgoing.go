@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/tracking"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
@@ -85,7 +86,7 @@ func (w *callWish) alertApart(g *group, intent emergency.Intent) {
 	case refusal != nil:
 		g.client.emit(AlertProgress{Group: g.id, Status: AlertFailed, Err: refusal})
 	default:
-		g.alert.raise(w.Position, nil)
+		g.alert.Raise(w.Position, nil)
 	}
 }
 
@@ -229,8 +230,9 @@ func (call *Call) locateFor(r *request, wish *callWish, then func()) {
 		then()
 		return
 	}
-	call.client.locate(wish.Position, func(position location.Position) {
-		if r.position = position; call.stage != CallEnded {
+	call.client.tracker().Locate(wish.Position, func(fix tracking.Fix) {
+		r.position, r.positionOverdue = fix.Position, fix.Overdue
+		if call.stage != CallEnded {
 			then()
 		}
 	})
@@ -247,7 +249,7 @@ func (call *Call) offering(r *request, wish *callWish) sipmsg.Content {
 	content := call.sent(r)
 	content.SDP = call.leg.negotiator.Offer(!wish.NoFloorRequest)
 	if content.Location == nil && call.reportsTalker(wish) && !r.position.IsZero() {
-		content.Location = call.client.locator().report(location.Request{}, r.position)
+		content.Location = call.client.tracker().Report(location.Request{}, r.position)
 	}
 	return content
 }

@@ -29,6 +29,7 @@ func (c *Client) receive(tx *sipua.ServerTx) {
 		}
 		handle = c.membership.receiveNotify
 	default:
+		c.problem(fmt.Errorf("refused a %s: %w", tx.Request.Method, errors.ErrUnsupported))
 		notAllowed(tx)
 		return
 	}
@@ -49,11 +50,15 @@ func (c *Client) serve(tx *sipua.ServerTx, handle func(*sipua.ServerTx, *sipmsg.
 	if err == nil {
 		err = handle(tx, &notice)
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		c.refuse(tx, err)
-	case notice.LocationErr != nil:
+		return
+	}
+	if notice.LocationErr != nil {
 		c.problem(fmt.Errorf("ignored the location in a %s: %w", tx.Request.Method, notice.LocationErr))
+	}
+	for _, ignored := range notice.Ignored {
+		c.problem(fmt.Errorf("ignored in a %s: %w", tx.Request.Method, ignored))
 	}
 }
 
@@ -84,7 +89,9 @@ func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 		c.emit(AlertArea{Group: n.Group, Entered: n.AlertArea == emergency.True})
 	}
 	c.acceptOnceStored(tx)
-	c.receiveLocationOrder(n)
+	if n.Location.Configuration != nil || n.Location.Request != nil {
+		c.tracker().Obey(n.Asserted, n.Location)
+	}
 	return nil
 }
 
@@ -118,18 +125,19 @@ func (g *group) notified(input func(emergency.Notice) emergency.Transition, n *s
 	if said := n.Indications; g.call != nil && (said.Emergency == emergency.True || said.ImminentPeril == emergency.True) {
 		g.call.plain = false
 	}
-	wasUp := g.alert.mea() == emergency.MEAInitiated
-	g.apply(input(emergency.Notice{Indications: n.Indications, AboutOwnAlert: g.client.isUser(n.OriginatedBy)}))
-	if wasUp && !g.alert.active() {
-		g.alert.endedByOther()
+	aboutOwnAlert := g.client.isUser(n.OriginatedBy)
+	t := input(emergency.Notice{Indications: n.Indications, AboutOwnAlert: aboutOwnAlert})
+	if aboutOwnAlert && t.After.MEA == emergency.MEANoAlert {
+		g.alert.CancelledBy(cmp.Or(n.User, g.id))
 	}
+	g.apply(t)
 }
 
 func (c *Client) groupOfAlertBy(user URI) URI {
 	if !c.isUser(user) {
-		return c.board.onlyGroupOf(user)
+		return c.board.OnlyGroupOf(user)
 	}
-	if alerting := slices.DeleteFunc(c.sortedGroups(), func(g *group) bool { return !g.alert.active() }); len(alerting) == 1 {
+	if alerting := slices.DeleteFunc(c.sortedGroups(), func(g *group) bool { return !g.alert.Active() }); len(alerting) == 1 {
 		return alerting[0].id
 	}
 	return ""
@@ -169,7 +177,7 @@ func (c *Client) receiveReceipt(n *sipmsg.Notice) {
 		g.receiveReceipt(n)
 	}
 	// The cancel may have been given up for lost, or sent before a restart.
-	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" && c.board.endedBy(n.Group, n.OriginatedBy) != nil {
+	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" && c.board.EndedBy(n.Group, n.OriginatedBy) != nil {
 		c.alertCancelled(n.Group, n.OriginatedBy, c.config.User)
 	}
 }
@@ -183,16 +191,11 @@ func (g *group) receiveReceipt(n *sipmsg.Notice) {
 		said.Alert = emergency.Absent
 	case n.OriginatedBy != "" && !g.client.isUser(n.OriginatedBy):
 		said.Alert = emergency.Absent
-	case !n.AlertReceipt:
-	case said.Alert == emergency.True && g.alert.goal == cancelling && g.alert.attempts.accepted:
-		g.alert.attempts.upheld, said.Alert = true, emergency.Absent
-	case said.Alert == emergency.True && g.alert.goal == settled && g.alert.strays.cancelled && n.ClientID != "":
-		// One that names no client may be for a true alert of the user's other device.
-		g.alert.strayAlertArrived()
-	case said.Alert != emergency.False:
-		g.alert.acknowledge()
-	case g.alert.goal == raising || g.alert.mea() == emergency.MEAInitiated:
-		g.alert.strayCancelArrived()
+	case n.AlertReceipt:
+		said.Alert = g.alert.Receipt(said.Alert, n.ClientID != "")
+		if said.Alert == emergency.False && g.alert.Cancelling() && g.client.board.EndedBy(g.id, g.client.config.User) != nil {
+			g.client.alertCancelled(g.id, g.client.config.User, g.client.config.User)
+		}
 	}
 	if n.EmergencyReceipt && said.Emergency == emergency.Absent && g.machines.State().MEG == emergency.MEGCancelPending {
 		said.Emergency = emergency.False
@@ -202,7 +205,7 @@ func (g *group) receiveReceipt(n *sipmsg.Notice) {
 
 func (c *Client) onlyGroupOwedAReceipt() *group {
 	owed := slices.DeleteFunc(c.sortedGroups(), func(g *group) bool {
-		return len(g.requests) == 0 && g.alert.goal == settled && g.alert.status() != AlertAccepted
+		return len(g.requests) == 0 && !g.alert.OwedAReceipt()
 	})
 	if len(owed) != 1 {
 		return nil
@@ -214,7 +217,7 @@ func (c *Client) onlyGroupOwedAReceipt() *group {
 // is for. Where it could be for our own alert as well, it is taken to be.
 func (g *group) cancelOfOtherAnsweredBy(n *sipmsg.Notice) *request {
 	alert, named := n.Indications.Alert, n.OriginatedBy != ""
-	couldBeOurs := alert == emergency.False && g.alert.goal == cancelling || alert == emergency.True && g.alert.goal == raising
+	couldBeOurs := alert == emergency.False && g.alert.Cancelling() || alert == emergency.True && g.alert.Raising()
 	if !n.AlertReceipt || alert == emergency.Absent || couldBeOurs && !named {
 		return nil
 	}

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/alerts"
+	"github.com/mcptt-go/sdk/internal/client/tracking"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
@@ -14,12 +16,13 @@ import (
 // response, to the INFO or receipt that may come after. Only a priority
 // call or an upgrade is ever sent again.
 type request struct {
-	group    *group
-	intent   emergency.Intent
-	call     *Call // nil for a MESSAGE
-	other    URI   // the user whose alert it cancels, if not ours
-	position location.Position
-	onEnd    func(error) // gets the verdict; may be nil
+	group           *group
+	intent          emergency.Intent
+	call            *Call // nil for a MESSAGE
+	other           URI   // the user whose alert it cancels, if not ours
+	position        location.Position
+	positionOverdue bool
+	onEnd           func(error) // gets the verdict; may be nil
 
 	sent, accepted, hadInfo bool
 	rejoined                bool // it has been refused once for a lost registration
@@ -43,11 +46,18 @@ func (g *group) open(r *request, t emergency.Transition) {
 	g.requests = append(g.requests, r)
 	switch {
 	case r.intent.Indications.Alert == emergency.True:
-		g.alert.carry(raising, r)
+		g.alert.Carry(r, r.position)
 	case r.cancelsOwnAlert():
-		g.alert.carry(cancelling, r)
+		g.alert.Carry(r, location.Position{})
 	}
 	g.apply(t)
+}
+
+// Intent and Result make the request an [alerts.Carrier].
+func (r *request) Intent() emergency.Intent { return r.intent }
+
+func (r *request) Result() alerts.Result {
+	return alerts.Result{Answered: r.accepted || rejected(r.err).Status != 0, Said: r.alertSaid, Err: r.err}
 }
 
 func (r *request) cancelsOwnAlert() bool {
@@ -59,9 +69,9 @@ func (r *request) cancelsOwnAlert() bool {
 func (r *request) content() sipmsg.Content {
 	r.sent = true
 	content := sipmsg.Content{Group: r.group.id, Intent: r.intent, OriginatedBy: r.other, Chat: r.call != nil && r.call.chat}
-	switch alert := &r.group.alert; {
-	case alert.carrier == r:
-		content.Location = alert.departs(r.position)
+	switch alert := r.group.alert; {
+	case alert.CarriedBy(r):
+		content.Location = alert.Departs(tracking.Fix{Position: r.position, Overdue: r.positionOverdue})
 	case r.intent.Indications.Alert == emergency.True: // cancelled meanwhile, or gone by MESSAGE
 		content.Intent.Indications.Alert = emergency.False
 	case r.cancelsOwnAlert(): // raised anew meanwhile
@@ -132,7 +142,7 @@ func (r *request) info(said emergency.Indications) {
 // upheld it. A server tells everyone of a cancel but the one who asked.
 func (r *request) settleOther() {
 	r.otherIsOpen = false
-	if c := r.group.client; r.alertSaid != emergency.True && c.board.endedBy(r.group.id, r.other) != nil {
+	if c := r.group.client; r.alertSaid != emergency.True && c.board.EndedBy(r.group.id, r.other) != nil {
 		c.alertCancelled(r.group.id, r.other, c.config.User)
 	}
 }

@@ -2,10 +2,11 @@ package mcptt
 
 import (
 	"bytes"
-	"errors"
 	"maps"
 	"slices"
 	"sync"
+
+	"github.com/mcptt-go/sdk/internal/client/journal"
 )
 
 // Store keeps records for each user. The client decides what is in them, and in
@@ -33,10 +34,10 @@ type Record struct {
 var (
 	// ErrStoreFailed says that what happens now may not survive a restart. A write
 	// is tried again every five seconds; after a failed Load there are none.
-	ErrStoreFailed = errors.New("the store has failed")
+	ErrStoreFailed = journal.ErrFailed
 	// ErrStoreDamaged reports stored state that could not be read. It has been set
 	// aside, and the store works again.
-	ErrStoreDamaged = errors.New("damaged state was set aside")
+	ErrStoreDamaged = journal.ErrDamaged
 )
 
 // MemoryStore is a [Store] that outlives a client but not the process. The zero

@@ -10,6 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
@@ -78,7 +79,7 @@ func (m *membership) takeStatuses(presence *xmlbody.Presence) {
 	for _, group := range slices.Compact(groups) {
 		event := AffiliationChanged{Group: group, Status: m.statuses[group]}
 		if event.Status == "" && before[group] == xmlbody.Affiliating && slices.Contains(m.wanted, group) {
-			event.Err = &causedError{errAffiliationDropped, ErrDenied}
+			event.Err = wire.Also(errAffiliationDropped, ErrDenied)
 			m.answerChanges(event.Err, func(change *affiliationChange) bool { return change.join && change.group == group })
 		}
 		if event.Status != before[group] {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
@@ -22,7 +23,7 @@ var errUnusableToken = errors.New("it is empty, or holds a control character")
 // itself anew with it.
 func (c *Client) TokenChanged() {
 	c.conn.locked(func() {
-		if c.closed {
+		if c.loop.Closed() {
 			return
 		}
 		if m := c.membership; m != nil {
@@ -45,7 +46,7 @@ func (c *Client) token(ctx context.Context) (string, error) {
 }
 
 func noToken(cause error) error {
-	return &causedError{fmt.Errorf("get an access token: %w", cause), ErrToken}
+	return wire.Also(fmt.Errorf("get an access token: %w", cause), ErrToken)
 }
 
 func (m *membership) withToken(then func(token string)) {

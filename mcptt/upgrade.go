@@ -9,6 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
@@ -119,13 +120,13 @@ func (up *upgrade) finish(err error) {
 	up.ended = true
 	call.upgrades = slices.DeleteFunc(call.upgrades, func(other *upgrade) bool { return other == up })
 	if up.lostCall && len(up.cancels) == 0 {
-		err = &causedError{err, errCallLost}
+		err = wire.Also(err, errCallLost)
 	}
 	up.done(err)
 	cancels := up.cancels
 	up.cancels = nil
 	for _, x := range cancels {
-		if x.endsOwnAlert() && !x.priorityStands() && x.group.alert.active() {
+		if x.endsOwnAlert() && !x.priorityStands() && x.group.alert.Active() {
 			x.endAlertAlone() // It would outlive the upgrade that failed.
 		} else {
 			x.start()
@@ -162,14 +163,14 @@ func (up *upgrade) withdrawn() {
 	r, g, cancels := up.request, up.request.group, up.cancels
 	up.cancels = nil
 	endsAlert := slices.ContainsFunc(cancels, (*cancellation).endsOwnAlert)
-	if g.alert.carrier == r {
-		r.sent, g.alert.mayBeKnown = false, g.alert.knownBeforeCarrier
+	if g.alert.CarriedBy(r) {
+		g.alert.Returned(r)
 		if !endsAlert {
-			g.alert.raise(location.Position{}, nil)
+			g.alert.Raise(location.Position{}, nil)
 		}
 	}
 	if endsAlert {
-		_ = g.alert.cancel(func(error) {}) // There may be no alert, which is as good.
+		_ = g.alert.Cancel(func(error) {}) // There may be no alert, which is as good.
 	}
 	r.err = ErrCancelled
 	g.apply(g.machines.Withdraw(r.intent))

@@ -69,14 +69,19 @@ const (
 type OwnAlert struct {
 	Goal         Goal      `json:"goal,omitempty"`
 	Repeat       bool      `json:"repeat,omitempty"`  // Goal was reached, and the client only says it again
-	Crossed      bool      `json:"crossed,omitempty"` // a request against Goal may still arrive
+	Crossed      bool      `json:"crossed,omitempty"` // a request against Goal may still arrive; only read
 	Outstanding  bool      `json:"outstanding,omitempty"`
 	Accepted     bool      `json:"accepted,omitempty"`
 	Acknowledged bool      `json:"acknowledged,omitempty"`
 	Raised       time.Time `json:"raised,omitzero"`
 	Position     *Position `json:"position,omitempty"`
 
-	Unconfirmed bool        `json:"unconfirmed,omitempty"`
+	// LateAlerts and LateCancels say the same as Crossed, but whatever the Goal.
+	LateAlerts  bool `json:"lateAlerts,omitempty"`
+	LateCancels bool `json:"lateCancels,omitempty"`
+
+	NoReceipt   bool        `json:"noReceipt,omitempty"`
+	InDoubt     bool        `json:"inDoubt,omitempty"`
 	CancelledBy xmlbody.URI `json:"cancelledBy,omitempty"`
 	Failure     Failure     `json:"failure,omitzero"`
 }

@@ -103,7 +103,7 @@ func (r *Rejection) Unwrap() error {
 	switch r.Warning.Code {
 	case sipmsg.WarningAuthorisationFailed:
 		return profile.ErrToken
-	case sipmsg.WarningUnknownGroup, sipmsg.WarningNoControllingFunction:
+	case sipmsg.WarningUnknownGroup, sipmsg.WarningNoSuchGroup, sipmsg.WarningNoControllingFunction:
 		return ErrUnknownGroup
 	}
 	return nil

@@ -1,0 +1,174 @@
+package alerts
+
+import (
+	"cmp"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcptt-go/sdk/internal/client/journal"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// Received is another user's alert. It is never changed once it is on a board.
+type Received struct {
+	Group, User, Alias wire.URI
+	Organisation       string
+	Position           location.Position
+	Raised, Updated    time.Time
+}
+
+// Board holds the alerts of other users. Nothing but a cancel or a dismissal takes one off.
+type Board struct {
+	journal *journal.Journal
+	byKey   map[key]*place
+	// places is in the order of arrival. It is only appended to or replaced, so a [View]
+	// can read it without the lock.
+	places   []*place
+	removals uint64
+}
+
+type key struct{ group, user wire.URI }
+
+func keyOf(group, user wire.URI) key { return key{group.Canonical(), user.Canonical()} }
+
+// place holds the latest version of one alert.
+type place struct {
+	alert atomic.Pointer[Received]
+	// removal numbers the removal that emptied the place, or is zero.
+	removal atomic.Uint64
+}
+
+// Restore fills a new board with what was stored, and has it keep its changes in j.
+func (b *Board) Restore(j *journal.Journal, stored []*journal.Alert) {
+	b.journal = j
+	slices.SortStableFunc(stored, func(x, y *journal.Alert) int { return x.Raised.Compare(y.Raised) })
+	for _, a := range stored {
+		b.put(&Received{
+			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
+			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated,
+		})
+	}
+}
+
+// Len is the number of alerts.
+func (b *Board) Len() int { return len(b.byKey) }
+
+// Get returns a user's alert on a group, or nil.
+func (b *Board) Get(group, user wire.URI) *Received {
+	if p := b.byKey[keyOf(group, user)]; p != nil {
+		return p.alert.Load()
+	}
+	return nil
+}
+
+// EndedBy returns an alert that a cancel would end, or nil. One that named no group ends
+// with any cancel of its user's.
+func (b *Board) EndedBy(group, user wire.URI) *Received {
+	return cmp.Or(b.Get(group, user), b.Get("", user))
+}
+
+// Raise puts an alert on the board, or updates it and reports that it was there.
+func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
+	now := time.Now()
+	alert := Received{Group: n.Group, User: n.User, Raised: now}
+	known := b.Get(n.Group, n.User)
+	if known != nil {
+		alert = *known
+	}
+	alert.Updated = now
+	alert.Alias = cmp.Or(n.Alias, alert.Alias)
+	alert.Organisation = cmp.Or(n.Organisation, alert.Organisation)
+	if report := n.Location.Report; report != nil && !report.Position.IsZero() {
+		alert.Position = report.Position
+	}
+	b.put(&alert)
+	b.store(&alert)
+	return &alert, known != nil
+}
+
+func (b *Board) put(alert *Received) {
+	k := keyOf(alert.Group, alert.User)
+	p := b.byKey[k]
+	if p == nil {
+		if b.byKey == nil {
+			b.byKey = map[key]*place{}
+		}
+		p = &place{}
+		b.byKey[k] = p
+		b.places = append(b.places, p)
+	}
+	p.alert.Store(alert)
+}
+
+func (b *Board) store(a *Received) {
+	if b.journal != nil {
+		b.journal.PutAlert(journal.Alert{
+			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
+			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated,
+		})
+	}
+}
+
+// Remove takes off every alert that a cancel would end, and reports whether there was one.
+func (b *Board) Remove(group, user wire.URI) bool {
+	before := b.removals
+	for _, k := range [...]key{keyOf(group, user), keyOf("", user)} {
+		if p := b.byKey[k]; p != nil {
+			b.removals++
+			p.removal.Store(b.removals)
+			delete(b.byKey, k)
+			b.journal.DeleteAlert(k.group, k.user)
+		}
+	}
+	if len(b.places) > 2*len(b.byKey) {
+		b.dropEmptyPlaces()
+	}
+	return b.removals > before
+}
+
+func (b *Board) dropEmptyPlaces() {
+	kept := make([]*place, 0, len(b.byKey))
+	for _, p := range b.places {
+		if p.removal.Load() == 0 {
+			kept = append(kept, p)
+		}
+	}
+	b.places = kept
+}
+
+// OnlyGroupOf finds the group of a cancel that names none, if there is no doubt.
+func (b *Board) OnlyGroupOf(user wire.URI) (group wire.URI) {
+	found, user := 0, user.Canonical()
+	for k, p := range b.byKey {
+		if k.user == user {
+			found++
+			group = p.alert.Load().Group
+		}
+	}
+	if found != 1 {
+		return ""
+	}
+	return group
+}
+
+// View is the set of alerts that were on a board at one moment.
+type View struct {
+	places   []*place
+	removals uint64
+}
+
+// View takes the same short time however full the board is.
+func (b *Board) View() View { return View{b.places, b.removals} }
+
+// OldestFirst yields each alert, as it was at that moment or later. It needs no lock.
+func (v View) OldestFirst(yield func(*Received) bool) {
+	for _, p := range v.places {
+		removal := p.removal.Load()
+		if (removal == 0 || removal > v.removals) && !yield(p.alert.Load()) {
+			return
+		}
+	}
+}

@@ -1,0 +1,120 @@
+package alerts
+
+import (
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/delivery"
+	"github.com/mcptt-go/sdk/internal/client/tracking"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// Carrier is a call, an upgrade or the cancel of an emergency, whose request raises or
+// cancels the alert along the way.
+type Carrier interface {
+	Intent() emergency.Intent
+	Result() Result
+}
+
+// Result is what has come of a carrier so far.
+type Result struct {
+	// Answered is whether it has had a final response.
+	Answered bool
+	// Said is the network's latest word on the alert.
+	Said emergency.Indication
+	Err  error
+}
+
+// Carry lets a request carry the wish that its intent holds. Call it before the transition
+// that made the intent is applied. A MESSAGE takes over if the request fails or is too slow.
+func (o *Own) Carry(carrier Carrier, position location.Position) {
+	in := input{event: delivery.UserCancelsInCall, carrier: carrier}
+	if carrier.Intent().Indications.Alert == emergency.True {
+		in.event, in.position = delivery.UserRaisesInCall, position
+	}
+	o.requests.path = Path{}
+	o.handle(in)
+}
+
+// CarriedBy reports whether the request is still to carry the wish.
+func (o *Own) CarriedBy(carrier Carrier) bool { return o.requests.carrier == carrier }
+
+// Departs notes that the carrier is about to leave, and returns the location report that
+// an alert takes along.
+func (o *Own) Departs(fix tracking.Fix) *location.Report {
+	o.requests.path, o.requests.carrierHeard = o.network.Path(), false
+	report := o.departs(fix)
+	if o.requests.path.Server.Transport == sipua.UDP {
+		o.handle(input{event: delivery.CallSentByUDP})
+	} else {
+		o.handle(input{event: delivery.CallSent})
+	}
+	return report
+}
+
+// Returned notes that the carrier is taken back, unsent or unread (491).
+func (o *Own) Returned(carrier Carrier) {
+	if o.CarriedBy(carrier) {
+		o.handle(input{event: delivery.CallReturned})
+	}
+}
+
+// Review looks, after a transition of the machines, at what it means for the alert.
+func (o *Own) Review() {
+	if o.handling {
+		return
+	}
+	if in, ok := o.wordOfTheMachines(); ok {
+		o.handle(in)
+	}
+}
+
+// wordOfTheMachines returns what they know and the delivery does not, if anything.
+func (o *Own) wordOfTheMachines() (input, bool) {
+	if o.requests.carrier != nil {
+		return o.wordOnTheCarrier()
+	}
+	mea, outstanding := o.machines.State().MEA, o.machines.AlertOutstanding()
+	switch pending := o.delivery.Pending(); {
+	case pending != delivery.None && !outstanding:
+		return input{event: delivery.AlertEnded}, true
+	case pending == delivery.Cancel:
+		return input{event: delivery.Denied}, mea != emergency.MEACancelPending
+	case pending == delivery.Raise:
+		return input{}, false
+	case o.delivery.Stands():
+		return input{event: delivery.AlertEnded}, mea != emergency.MEAInitiated
+	}
+	return input{event: delivery.AlertStands}, mea == emergency.MEAInitiated && o.delivery.Phase() == delivery.Idle
+}
+
+func (o *Own) wordOnTheCarrier() (input, bool) {
+	result := o.requests.carrier.Result()
+	if result.Answered && !o.requests.carrierHeard {
+		o.requests.carrierHeard = true
+		return input{event: delivery.CallAnswered}, true
+	}
+	switch mea := o.machines.State().MEA; {
+	case mea == emergency.MEAConfirmPending || mea == emergency.MEACancelPending:
+		return input{}, false
+	case o.Raising() && mea == emergency.MEAInitiated && (result.Said == emergency.True || result.Answered && result.Err == nil && result.Said == emergency.Absent):
+		return input{event: delivery.AlertStands}, true
+	case o.Cancelling() && !o.machines.AlertOutstanding():
+		return input{event: delivery.AlertEnded}, true
+	case o.Raising() && result.Said == emergency.False, o.Cancelling() && result.refusesCancel():
+		return input{event: delivery.Denied, err: result.Err}, true
+	}
+	return input{event: delivery.CallFailed}, true
+}
+
+// refusesCancel reports whether the network spoke against the cancel itself, and not only
+// against the request that carried it.
+func (r Result) refusesCancel() bool {
+	rejection := wire.Rejected(r.Err)
+	unread := rejection.Status == sip.StatusCallTransactionDoesNotExists || rejection.Status == sip.StatusRequestPending ||
+		rejection.Warning.Code == sipmsg.WarningUnknownUser || rejection.Warning.Code == sipmsg.WarningAuthorisationFailed
+	return r.Said == emergency.True || wire.IsVerdict(r.Err) && !unread
+}

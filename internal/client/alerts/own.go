@@ -1,0 +1,245 @@
+// Package alerts keeps a client's alerts: the user's own on each group ([Own]), and those
+// of other users ([Board]).
+//
+// An Own decides nothing about delivery. It turns what happens into the events of a
+// delivery.Machine, and carries out that machine's actions with the clock, the network,
+// the machines of annex G and the app.
+//
+// Every method needs the connection's lock held.
+package alerts
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/delivery"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/location"
+)
+
+// Status is what is known of an alert. The values are those of mcptt.AlertStatus.
+type Status string
+
+// The values of a [Status].
+const (
+	Pending      Status = "pending"
+	Accepted     Status = "accepted"
+	Acknowledged Status = "acknowledged"
+	Cancelling   Status = "cancelling"
+	Ended        Status = "ended"
+	Failed       Status = "failed"
+)
+
+// Group is what an Own needs of the group that it is on.
+type Group interface {
+	// Apply follows up a transition of the machines, and ends with [Own.Review].
+	Apply(emergency.Transition)
+	// Store writes [Own.Record], if it has changed.
+	Store()
+	// Progress tells the app of a step.
+	Progress(status Status, attempt int, err error)
+	// Unconfirmed tells the app that what it was told of an alert or a cancel is in doubt.
+	Unconfirmed(alert emergency.Indication)
+	Problem(error)
+}
+
+// Settings are a client's choices for all its alerts.
+type Settings struct {
+	SingleAttempt  bool
+	ConfirmTimeout time.Duration
+	LocateTimeout  time.Duration
+}
+
+// Own is the user's alert on one group.
+type Own struct {
+	loop     *app.Loop
+	settings Settings
+	group    Group
+	network  Network
+	machines *emergency.Group
+
+	delivery delivery.Machine
+	inputs   []input // that wait for the one being handled
+	handling bool
+	timers   [delivery.TimerCount]*app.Timer
+	intent   emergency.Intent // of the wish, from the machines
+	requests requests
+
+	waiters     []func(error)
+	attempts    int
+	failure     error    // of the latest attempt, or of the wish
+	cancelledBy wire.URI // if not by the user
+
+	given           location.Position // for the next attempt, in place of the locator's
+	position        location.Position // the latest that went out, or is about to
+	positionOverdue bool              // the locator had not answered by then
+	raised, updated time.Time
+}
+
+// New returns an alert that has not been raised.
+func New(loop *app.Loop, settings Settings, machines *emergency.Group, group Group, network Network) *Own {
+	return &Own{
+		loop: loop, settings: settings, group: group, network: network, machines: machines,
+		delivery: delivery.Machine{SingleAttempt: settings.SingleAttempt},
+	}
+}
+
+// Raise sends the alert (12.1.1.1) with the position given or, if that is zero, with the
+// locator's. done, which may be nil, hears how that ends.
+func (o *Own) Raise(position location.Position, done func(error)) {
+	o.network.HurryJoin()
+	o.handle(input{event: delivery.UserRaises, position: position, waiter: done})
+}
+
+// Cancel ends the alert (12.1.1.2). It returns an error, and does not call done, if the
+// client knows of none.
+func (o *Own) Cancel(done func(error)) error {
+	if !o.Active() && !o.machines.AlertOutstanding() && !o.delivery.InDoubt() {
+		return emergency.ErrNothingToCancel
+	}
+	o.CancelAnywhere(done)
+	return nil
+}
+
+// CancelAnywhere ends the user's alert, even one that another device has raised.
+func (o *Own) CancelAnywhere(done func(error)) {
+	o.handle(input{event: delivery.UserCancels, waiter: done})
+}
+
+// Dismiss forgets the alert, and what came of it, without a word to the network.
+func (o *Own) Dismiss() {
+	o.failure, o.cancelledBy = nil, ""
+	o.handle(input{event: delivery.UserDismisses})
+}
+
+// ForgetOutcome forgets how an alert that is over came to its end. One that the network may
+// still hold is kept, so that the user can cancel it.
+func (o *Own) ForgetOutcome() {
+	if !o.Active() && !o.delivery.InDoubt() {
+		o.failure, o.cancelledBy = nil, ""
+		o.group.Store()
+	}
+}
+
+// Receipt takes the controlling function's receipt, which repeats an <alert-ind>. It
+// returns what the machines are to be told of it.
+func (o *Own) Receipt(said emergency.Indication, namesClient bool) emergency.Indication {
+	switch {
+	case said == emergency.False:
+		o.handle(input{event: delivery.CancelReceipt})
+		return said
+	case namesClient || o.Active():
+		// One that names no client may be for a true alert of the user's other device.
+		o.handle(input{event: delivery.AlertReceipt})
+	}
+	if o.delivery.Phase() == delivery.InCall {
+		return said
+	}
+	return emergency.Absent // Whether it upholds the alert is for the delivery to say.
+}
+
+// CancelledBy notes who has cancelled the alert, just before the machines hear of it.
+func (o *Own) CancelledBy(user wire.URI) {
+	if o.delivery.Stands() && o.delivery.Pending() == delivery.None {
+		o.cancelledBy = user
+	}
+}
+
+// LateFix takes a position that came after the alert had to leave without it.
+func (o *Own) LateFix(position location.Position) {
+	if o.positionOverdue && o.delivery.Goal() == delivery.Raise && o.Active() {
+		o.positionOverdue = false
+		o.handle(input{event: delivery.BetterPosition, position: position})
+	}
+}
+
+// Raising reports whether the user waits for the alert to be accepted.
+func (o *Own) Raising() bool { return o.delivery.Pending() == delivery.Raise }
+
+// Cancelling reports whether the user waits for the alert to end.
+func (o *Own) Cancelling() bool { return o.delivery.Pending() == delivery.Cancel }
+
+// Active reports whether the alert is pending, stands or is being cancelled.
+func (o *Own) Active() bool { return o.delivery.Pending() != delivery.None || o.delivery.Stands() }
+
+// OwedAReceipt reports whether a receipt that names no group could be for this alert.
+func (o *Own) OwedAReceipt() bool {
+	return o.delivery.Phase() != delivery.Idle || o.status() == Accepted
+}
+
+// Idle reports whether there is nothing to do, to show or to remember.
+func (o *Own) Idle() bool {
+	return o.delivery.Running() == 0 && !o.Shown() && !o.machines.AlertOutstanding()
+}
+
+// Shown reports whether the alert is active, or has ended in a way that the user must hear of.
+func (o *Own) Shown() bool {
+	return o.Active() || o.failure != nil || o.cancelledBy != "" || o.delivery.InDoubt()
+}
+
+// Snapshot is the user's alert as it is now.
+type Snapshot struct {
+	Status          Status
+	Position        location.Position
+	Raised, Updated time.Time
+	Attempts        int
+	Err             error
+	Unconfirmed     bool
+	CancelledBy     wire.URI
+}
+
+// Snapshot shares its position with the alert: only read it.
+func (o *Own) Snapshot() Snapshot {
+	return Snapshot{
+		Status: o.status(), Position: o.position, Raised: o.raised, Updated: o.updated,
+		Attempts: o.attempts, Err: o.failure, Unconfirmed: o.delivery.InDoubt(), CancelledBy: o.cancelledBy,
+	}
+}
+
+func (o *Own) status() Status {
+	switch {
+	case o.Raising():
+		return Pending
+	case o.Cancelling():
+		return Cancelling
+	case o.delivery.Acknowledged():
+		return Acknowledged
+	case o.delivery.Stands():
+		return Accepted
+	case o.failure != nil:
+		return Failed
+	}
+	return Ended
+}
+
+func (o *Own) subject() string {
+	if o.delivery.Goal() == delivery.Cancel {
+		return "the cancel of the alert"
+	}
+	return "the alert"
+}
+
+// StillPending is the error for a caller who stops waiting, for the cause given.
+func (o *Own) StillPending(cause error) error {
+	return wire.WithLatest(o.pending(cause), o.failure)
+}
+
+func (o *Own) pending(cause error) error {
+	return fmt.Errorf("%s is %w: %w", o.subject(), wire.ErrPending, cause)
+}
+
+// GivenUp is the error for a caller whose wish nobody will try again.
+func (o *Own) GivenUp(cause error) error {
+	return wire.WithLatest(fmt.Errorf("%s is given up: %w", o.subject(), cause), o.failure)
+}
+
+// Halt stops all sending for good, and keeps the wish for the store.
+func (o *Own) Halt() {
+	o.handling = true
+	o.abandon()
+	for _, timer := range o.timers {
+		timer.Stop()
+	}
+}

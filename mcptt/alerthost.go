@@ -1,0 +1,84 @@
+package mcptt
+
+import (
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/alerts"
+	"github.com/mcptt-go/sdk/internal/client/tracking"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// alertHost joins the user's alert on a group to the rest of a client.
+type alertHost struct {
+	c *Client
+	g *group
+}
+
+func (c *Client) newAlert(g *group) *alerts.Own {
+	settings := alerts.Settings{
+		SingleAttempt: c.config.NoRetry, ConfirmTimeout: c.config.ConfirmTimeout, LocateTimeout: c.config.LocateTimeout,
+	}
+	host := &alertHost{c, g}
+	return alerts.New(&c.loop, settings, g.machines, host, host)
+}
+
+func (h *alertHost) Apply(t emergency.Transition) { h.g.apply(t) }
+func (h *alertHost) Store()                       { h.g.store() }
+func (h *alertHost) Problem(err error)            { h.c.problem(err) }
+func (h *alertHost) Tracker() *tracking.Tracker   { return h.c.tracker() }
+
+func (h *alertHost) Progress(status alerts.Status, attempt int, err error) {
+	h.c.emit(AlertProgress{Group: h.g.id, Status: AlertStatus(status), Attempt: attempt, Err: public(err)})
+}
+
+func (h *alertHost) Unconfirmed(alert emergency.Indication) {
+	h.c.emit(unconfirmedAlert(h.g.id, alert))
+}
+
+const noReceiptAdvice = "The server accepted the alert, but has not confirmed that it holds it, and may have alerted nobody. " +
+	"It may read only plain indicators (Config.Dialect), not count the user as affiliated, " +
+	"be unable to reach this client, or never send receipts."
+
+func unconfirmedAlert(group URI, alert emergency.Indication) Unconfirmed {
+	event := Unconfirmed{Group: group, Asked: emergency.Indications{Alert: alert}}
+	if alert == emergency.True {
+		event.Advice = noReceiptAdvice
+	}
+	return event
+}
+
+func (h *alertHost) WhenOnline(then func(error)) {
+	h.c.whenOnline(wire.FirstPatience, func(error) bool { return true }, then)
+}
+
+func (h *alertHost) Send(intent emergency.Intent, report *location.Report, then func(wire.Reply)) alerts.Transaction {
+	sender := h.c.sender(h.g.psi)
+	req, err := sender.Message(sipmsg.Content{Group: h.g.id, Intent: intent, Location: report})
+	tx := h.c.send(req, err, func(re reply) { then(wire.Reply{Outcome: re.Outcome, Response: re.response, Err: re.err}) })
+	if tx == nil {
+		return nil
+	}
+	return tx
+}
+
+func (h *alertHost) Path() alerts.Path {
+	path := alerts.Path{Server: h.c.conn.link.Target(), Connection: h.c.conn.link.Flow(), Joined: true}
+	if m := h.c.membership; m != nil {
+		path.Joined, path.Joins = m.joined, m.joins
+	}
+	return path
+}
+
+func (h *alertHost) Err() error { return h.c.connection().Err }
+func (h *alertHost) HurryJoin() { h.c.membership.hurry() }
+
+func (h *alertHost) RejoinAfter(re wire.Reply) bool {
+	return h.c.rejoinAfter(reply{Outcome: re.Outcome, response: re.Response, err: re.Err})
+}
+
+func (h *alertHost) NoteFailure(failures int, err error) {
+	if h.c.conn.up() {
+		h.c.considerFailOver(failures, err)
+	}
+}

@@ -1,0 +1,89 @@
+package mcptt
+
+import (
+	"context"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/app"
+)
+
+// Events returns a channel of what happens, in wire order, until ctx ends or the
+// client is closed. Each call returns a new one.
+//
+// It starts with what stands, so that nothing is missed between [NewClient] and
+// this call: the connection, the affiliations, the user's own alerts and what came
+// of them, the received alerts, ringing calls and any trouble with the store. A
+// reader that falls 16,384 events behind gets [Resynchronise].
+func (c *Client) Events(ctx context.Context) (events <-chan Event) {
+	c.conn.locked(func() {
+		r := c.events.Subscribe(ctx, c.conn.agent, Resynchronise{})
+		events = r.Events
+		if c.loop.Closed() {
+			c.events.Close()
+			return
+		}
+		// Events that still wait for the store are part of what stands.
+		standing := c.standingEvents()
+		c.journal.WhenStored(func() { r.Start(standing...) })
+	})
+	return events
+}
+
+func (c *Client) standingEvents() []Event {
+	events := []Event{ConnectionChanged{c.connection()}}
+	if trouble := c.journal.Trouble(); trouble != nil {
+		events = append(events, Problem{trouble})
+	}
+	if c.membership != nil {
+		events = append(events, c.membership.standingAffiliations()...)
+	}
+	for _, g := range c.sortedGroups() {
+		events = append(events, g.standingEvents()...)
+	}
+	for received := range c.board.View().OldestFirst {
+		if len(events) >= app.Backlog {
+			break // The reader will be told to resynchronise.
+		}
+		events = append(events, AlertRaised{Alert: alertOf(received)})
+	}
+	for _, call := range c.calls() {
+		if call.stage == CallRinging {
+			events = append(events, IncomingCall{call, call.status()})
+		}
+	}
+	return events
+}
+
+func (g *group) standingEvents() (events []Event) {
+	if !g.alert.Shown() {
+		return nil
+	}
+	alert := g.alert.Snapshot()
+	if alert.CancelledBy != "" {
+		events = append(events, AlertCancelled{Group: g.id, User: g.client.config.User, By: alert.CancelledBy})
+	}
+	events = append(events, AlertProgress{Group: g.id, Status: AlertStatus(alert.Status), Attempt: max(alert.Attempts, 1), Err: public(alert.Err)})
+	if alert.Unconfirmed {
+		events = append(events, unconfirmedAlert(g.id, emergency.Indicate(g.alert.Active())))
+	}
+	return events
+}
+
+// emit reports an event once everything that it speaks of is stored.
+func (c *Client) emit(event Event) {
+	if c.journal.Holds() {
+		c.journal.WhenStored(func() { c.publish(event) })
+		return
+	}
+	c.publish(event)
+}
+
+func (c *Client) publish(event Event) {
+	c.events.Publish(event)
+	c.conn.events.Publish(ClientEvent{c, event})
+}
+
+func (c *Client) problem(err error) {
+	c.conn.log.Warn("problem", "user", c.config.User, "error", err)
+	c.emit(Problem{public(err)})
+}
