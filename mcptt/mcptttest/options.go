@@ -66,8 +66,12 @@ type Options struct {
 	// Dialect with EarlyDraft also takes that draft's REFER, and an emergency without <alert-ind>. With
 	// PlainIndicators the server writes them.
 	Dialect sipmsg.Dialect
-	// Media is the server's end of each call. The default is signalling-only and takes any codec. No media flows.
+	// Media is the server's end of each call. The default is signalling-only and takes any codec.
 	Media sipmsg.Media
+	// Floor runs the media plane (TS 24.380), on two new ports for each dialog. The server arbitrates the floor, lets
+	// a user in emergency or imminent peril pre-empt a lesser one, relays the talker's RTP, and sends Connect and
+	// Disconnect. It takes the Codecs of Media, or else AMR-WB. Without Floor no media flows.
+	Floor bool
 	// Location is sent to each client when it is first heard.
 	Location *location.Configuration
 	// Quirks are those that the server starts with.

@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"sync"
 
+	"github.com/mcptt-go/sdk/internal/server/arbiter"
 	"github.com/mcptt-go/sdk/internal/server/controlling"
 	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
@@ -44,6 +45,7 @@ type Server struct {
 	agent       *sipua.Agent
 	registrar   *registrar.Registrar
 	controlling *controlling.Server
+	plane       *arbiter.Plane // nil without Options.Floor
 	script      map[string][]Answer
 	restarts    int
 	record      record
@@ -111,6 +113,8 @@ func (s *Server) assemble(host netip.Addr) (err error) {
 		}
 	}
 	s.agent = sipua.New(sipua.Config{OnRequest: s.screen, OnMessage: s.observe, Logger: o.Logger})
+	s.plane = s.newMediaPlane(host)
+	config.Plane = s.plane
 	s.registrar = registrar.New(s.agent, o.policy(), o.Logger)
 	for _, user := range o.Users {
 		s.registrar.List(user.subscriber())
@@ -127,6 +131,7 @@ func (s *Server) assemble(host netip.Addr) (err error) {
 func (s *Server) Close() {
 	s.stop()
 	s.agent.Close()
+	s.closeMediaPlane()
 	s.workers.Wait()
 }
 

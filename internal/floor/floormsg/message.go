@@ -173,7 +173,6 @@ const (
 	DenyTaken       = 1
 	DenyAlone       = 3
 	RevokeTooLong   = 2
-	RevokeForbidden = 3
 	RevokePreempted = 4
 )
 
@@ -185,7 +184,7 @@ var causes = map[Kind]map[uint16]string{
 	},
 	Revoke: {
 		1: "nobody else is in the call", RevokeTooLong: "the user has talked for too long",
-		RevokeForbidden: "the user has no permission to talk", RevokePreempted: "pre-empted",
+		3: "the user has no permission to talk", RevokePreempted: "pre-empted",
 		6: "the network has no resources", 7: "another user revoked the floor",
 	},
 }

@@ -127,7 +127,9 @@ func protect(packet []byte, index uint32) []byte {
 	return slices.Concat(packet[:8], sealed, trailer, []byte{0x20, 0, 0, 1})
 }
 
-func indexOf(packet []byte) uint32 { return binary.BigEndian.Uint32(packet[len(packet)-8:]) &^ (1 << 31) }
+func indexOf(packet []byte) uint32 {
+	return binary.BigEndian.Uint32(packet[len(packet)-8:]) &^ (1 << 31)
+}
 
 func protectedRig(t *testing.T, indexes *plane.Indexes, keys ...xmlbody.Key) *rig {
 	r := newRig(t)

@@ -30,7 +30,7 @@ const (
 
 var (
 	errNoKey      = errors.New("the client-server key is not at hand")
-	errExhausted = errors.New("the SRTCP indexes are used up")
+	errExhausted  = errors.New("the SRTCP indexes are used up")
 	errUnknownKey = errors.New("not protected by a known key")
 )
 

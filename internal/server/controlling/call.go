@@ -108,13 +108,13 @@ func (s *Server) agree(l *line, r *Request, v verdict) *sip.Response {
 		return res
 	}
 	body := sipserver.Body{Info: xmlbody.Info{Indications: r.Script.Indications}}
-	if offer := r.Body.SDP; offer != nil {
+	if r.Body.SDP != nil {
 		var err error
-		if body.SDP, _, err = l.negotiator.Answer(offer); err != nil {
+		if body.SDP, err = s.answerSDP(l, r, v); err != nil {
 			return sipmsg.Reject(req, err)
 		}
 	} else if req.IsInvite() {
-		body.SDP = l.negotiator.Offer(false)
+		body.SDP = s.offerSDP(l)
 	}
 	res := sipsyntax.NewResponse(req, 200)
 	r.Script.mark(res, req)
@@ -165,6 +165,7 @@ func (s *Server) enter(l *line, c *call, a *ask, v verdict) {
 		s.tellPriority(a.user, g)
 	}
 	n := s.grant(a, v.granted)
+	l.takeUpFloor(c, v.granted)
 	changed := g.priority != was
 	s.announce(n, audience{sender: a.user, senderLine: l, reinvite: changed, invite: changed || isNew && (raises || !c.chat)})
 }
@@ -208,6 +209,7 @@ func (s *Server) reinvited(l *line, r *Request) {
 	r.Tx.Respond(res)
 	was := c.group.priority
 	n := s.grant(a, v.granted)
+	l.takeUpFloor(c, v.granted)
 	s.announce(n, audience{sender: a.user, senderLine: l, reinvite: c.group.priority != was})
 }
 

@@ -146,6 +146,9 @@ func (s *Server) setPriority(g *group, said emergency.Indications, by xmlbody.UR
 	}
 	if g.priority != was {
 		g.raisedBy = by
+		if g.call != nil {
+			g.call.floor.SetPriority(g.priority)
+		}
 		g.tng2.Stop()
 		if g.priority == emergency.Emergency && s.config.TNG2 > 0 {
 			g.tng2 = s.agent.AfterFunc(s.config.TNG2, func() { s.expire(g) })

@@ -9,6 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/server/arbiter"
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
@@ -31,6 +32,7 @@ type call struct {
 	// initiator is nil once it has left.
 	initiator *user
 	lines     []*line
+	floor     arbiter.Floor
 }
 
 // line is a dialog with a user. It carries one call or, if it is pre-established, any number.
@@ -46,6 +48,7 @@ type line struct {
 	afterAck   []*sip.Request
 	errands    []*errand
 	awaiting   []*Done
+	lineMedia
 }
 
 func (s *Server) newLine(u *user) *line {
@@ -100,7 +103,9 @@ func (s *Server) join(l *line, c *call) {
 		return
 	}
 	c.group.call, c.lines, l.calls = c, append(c.lines, l), append(l.calls, c)
+	l.joinFloor(c)
 	if old != nil {
+		c.floor.Leave(old.end)
 		c.lines, old.calls = without(c.lines, old), without(old.calls, c)
 		if !old.preEstablished {
 			s.hangUp(old, nil)
@@ -112,6 +117,7 @@ func (s *Server) join(l *line, c *call) {
 // to talk to (6.3.8.1). The group's priority outlasts the call.
 func (s *Server) leave(l *line, c *call) {
 	c.lines, l.calls = without(c.lines, l), without(l.calls, c)
+	c.floor.Leave(l.end)
 	if c.initiator == l.user {
 		c.initiator = nil
 	}
@@ -130,6 +136,7 @@ func (s *Server) release(l *line, c *call, done func(error)) {
 		return
 	}
 	s.leave(l, c)
+	l.disconnect()
 	s.config.OnMedia(Media{User: l.user.ID, Group: c.group.ID})
 	if done != nil {
 		done(nil)
@@ -154,6 +161,7 @@ func (s *Server) abandon(l *line) {
 		(*done)(nil, sipua.ErrEnded)
 	}
 	l.awaiting = nil
+	l.end.Close()
 }
 
 // priority is that of a group or, with none, of the line's latest call.
@@ -209,6 +217,7 @@ func (s *Server) dial(l *line, c *call, req *sip.Request, done func(*sip.Respons
 	setDefault(req, "Session-Expires", sipserver.Seconds(cmp.Or(s.config.SessionExpires, defaultSessionExpires)))
 	l.dialog = s.agent.Invite(l.user.Path(flow), req, nil, s.handler(l), func(res *sip.Response, err error) {
 		l.answered = err == nil && res.IsSuccess()
+		l.takeAnswer(res)
 		if done(res, err); !l.answered {
 			s.abandon(l)
 		}
@@ -232,13 +241,18 @@ func (s *Server) reinvite(l *line, body sipserver.Body, priority emergency.Prior
 	l.dialog.Reinvite(func() *sip.Request {
 		req, _ := s.offer(l, body, priority) // nil gives done an error
 		return req
-	}, done)
+	}, func(res *sip.Response, err error) {
+		l.takeAnswer(res)
+		if done != nil {
+			done(res, err)
+		}
+	})
 }
 
 // offer builds an INVITE or a re-INVITE, with our own SDP unless the body has some.
 func (s *Server) offer(l *line, body sipserver.Body, priority emergency.Priority) (*sip.Request, error) {
 	if body.SDP == nil {
-		body.SDP = l.negotiator.Offer(false)
+		body.SDP = s.offerSDP(l)
 	}
 	req, err := s.request(sip.INVITE, l.user, body)
 	if err != nil {

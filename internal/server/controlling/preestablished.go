@@ -87,12 +87,15 @@ func (s *Server) referIn(l *line, r *Request, referral sipmsg.Referral) {
 	}
 	s.respond(r, referAccepted(req))
 	if r.Script.Disconnect {
+		l.disconnect()
 		s.config.OnMedia(Media{User: l.user.ID, Group: a.group.ID})
 		return
 	}
 	c := s.callFor(a.group, a.info.SessionType)
+	identity := xmlbody.URI(r.Tx.Flow.Contact(c.name))
+	s.connect(l, c, identity, referral.Body.SDP)
 	s.enter(l, c, a, v)
-	s.config.OnMedia(Media{User: l.user.ID, Group: a.group.ID, Session: xmlbody.URI(r.Tx.Flow.Contact(c.name)), Connected: true})
+	s.config.OnMedia(Media{User: l.user.ID, Group: a.group.ID, Session: identity, Connected: true})
 	if a.info.Indications != (indications{}) && !inline(req) && !r.Script.NoReceipt {
 		s.confirm(l, c, overlay(v.outcome(), r.Script.Indications))
 	}
@@ -121,4 +124,5 @@ func (s *Server) referOut(l *line, r *Request, identity xmlbody.URI) {
 	}
 	s.respond(r, referAccepted(r.Tx.Request))
 	s.leave(l, c)
+	l.disconnect()
 }

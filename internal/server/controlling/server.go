@@ -12,6 +12,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/server/arbiter"
 	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
@@ -37,6 +38,8 @@ type Config struct {
 	// TNG2 ends a group's emergency. Zero is never.
 	TNG2  time.Duration
 	Media sipmsg.Media
+	// Plane, if set, carries floor control and speech.
+	Plane *arbiter.Plane
 	// Location is the configuration that each client gets when it arrives, if any.
 	Location []byte
 
