@@ -101,7 +101,7 @@ func (c *check) judge(ctx context.Context, s step) error {
 	if isFinal(told) {
 		return told
 	}
-	heard := c.within(ctx, func(ctx context.Context) error { return c.await(ctx, s.heard) }) == nil
+	heard := c.within(ctx, func(ctx context.Context) error { return c.await(ctx, c.second, s.heard) }) == nil
 	switch {
 	case !heard && told != nil:
 		return fmt.Errorf("the second user did not hear it: %w", told)
@@ -126,19 +126,21 @@ func (c *check) within(ctx context.Context, work func(context.Context) error) er
 	return work(ctx)
 }
 
-// await reads the second user's events until one is wanted.
-func (c *check) await(ctx context.Context, wanted func(mcptt.Event) bool) error {
+// await reads both users' events until one of the listener's is wanted.
+func (c *check) await(ctx context.Context, listener *user, wanted func(mcptt.Event) bool) error {
 	for {
+		var event mcptt.Event
+		to := c.first
 		select {
-		case event := <-c.first.events:
-			c.observe("first", event)
-		case event := <-c.second.events:
-			c.observe("second", event)
-			if wanted(event) {
-				return nil
-			}
+		case event = <-c.first.events:
+		case event = <-c.second.events:
+			to = c.second
 		case <-ctx.Done():
 			return ctx.Err()
+		}
+		c.observe(to, event)
+		if to == listener && wanted(event) {
+			return nil
 		}
 	}
 }
@@ -148,9 +150,9 @@ func (c *check) drain() {
 	for {
 		select {
 		case event := <-c.first.events:
-			c.observe("first", event)
+			c.observe(c.first, event)
 		case event := <-c.second.events:
-			c.observe("second", event)
+			c.observe(c.second, event)
 		default:
 			return
 		}
@@ -158,10 +160,10 @@ func (c *check) drain() {
 }
 
 // observe keeps the library's warnings, which often name the cause of a failure.
-func (c *check) observe(who string, event mcptt.Event) {
+func (c *check) observe(u *user, event mcptt.Event) {
 	switch event.(type) {
 	case mcptt.Problem, mcptt.Unconfirmed:
-		c.note(who + " user: " + report.Event(event).Text)
+		c.note(string(u.User()) + ": " + report.Event(event).Text)
 	}
 }
 

@@ -115,6 +115,7 @@ func TestIgnoredCancelsAndAffiliationsAreFound(t *testing.T) {
 		failures := l.failures()
 		assert.Contains(t, failures["cancel"].Error, "the second user did not hear it")
 		assert.Contains(t, failures["third-party cancel"].Error, "the second user did not hear it")
+		assert.Contains(t, failures["clean-up"].Error, "the alert of "+tester2+" may still stand")
 	})
 	withLab(t, mcptttest.Options{Quirks: mcptttest.Quirks{IgnoreAffiliations: true}}, func(t *testing.T, l *lab) {
 		failures := l.failures()

@@ -6,21 +6,29 @@ func (c *check) isOf(u *user, id, group mcptt.URI) bool {
 	return id.Equal(u.User()) && group.Equal(c.plan.group)
 }
 
-func (c *check) alertRaised(event mcptt.Event) bool {
-	raised, is := event.(mcptt.AlertRaised)
-	if !is || !c.isOf(c.first, raised.User, raised.Group) {
-		return false
+func (c *check) alertRaised(owner *user) func(mcptt.Event) bool {
+	return func(event mcptt.Event) bool {
+		raised, is := event.(mcptt.AlertRaised)
+		if !is || !c.isOf(owner, raised.User, raised.Group) {
+			return false
+		}
+		if raised.Position.IsZero() {
+			c.note("the alert came without its position")
+		}
+		return true
 	}
-	if raised.Position.IsZero() {
-		c.note("the alert came without its position")
-	}
-	return true
 }
 
 func (c *check) alertCancelled(owner *user) func(mcptt.Event) bool {
 	return func(event mcptt.Event) bool {
 		cancelled, is := event.(mcptt.AlertCancelled)
-		return is && c.isOf(owner, cancelled.User, cancelled.Group)
+		if !is || cancelled.Dismissed || !c.isOf(owner, cancelled.User, cancelled.Group) {
+			return false
+		}
+		if owner == c.second { // Its word stands for a receipt that the first user may not have had.
+			_ = c.first.DismissAlert(c.plan.group, owner.User())
+		}
+		return true
 	}
 }
 

@@ -25,7 +25,7 @@ func (c *check) stories() [][]step {
 	}
 	return append(stories, [][]step{
 		{
-			{"alert", c.sendAlert, c.alertRaised, tryPlain + "; the second user's affiliation"},
+			{"alert", c.sendAlert, c.alertRaised(c.first), tryPlain + "; the second user's affiliation"},
 			{"cancel", c.cancelAlert, c.alertCancelled(c.first), tryRight},
 		},
 		{
@@ -36,7 +36,7 @@ func (c *check) stories() [][]step {
 			{"emergency cancel", c.cancelEmergency(false), c.priorityEnded(mcptt.Emergency), tryRight},
 		},
 		{
-			{"alert in a call", c.place(withAlert), c.alertRaised, "-alerts-by-message; " + tryPlain},
+			{"alert in a call", c.place(withAlert), c.alertRaised(c.first), "-alerts-by-message; " + tryPlain},
 			{"alert cancel in a call", c.cancelEmergency(true), c.alertCancelled(c.first), "-alerts-by-message; " + tryRight},
 		},
 		{
@@ -100,17 +100,10 @@ func (c *check) cancelSecondUsersAlert(ctx context.Context) error {
 	if _, err := c.second.SendAlert(ctx, c.plan.group, nil); err != nil {
 		return fmt.Errorf("the second user's alert: %w", err)
 	}
-	for {
-		select {
-		case event := <-c.first.events:
-			c.observe("first", event)
-			if raised, is := event.(mcptt.AlertRaised); is && c.isOf(c.second, raised.User, raised.Group) {
-				return c.first.CancelAlert(ctx, c.plan.group, &mcptt.CancelOptions{User: c.second.User()})
-			}
-		case <-ctx.Done():
-			return errors.New("the second user's alert did not reach the first")
-		}
+	if c.await(ctx, c.first, c.alertRaised(c.second)) != nil {
+		return errors.New("the second user's alert did not reach the first")
 	}
+	return c.first.CancelAlert(ctx, c.plan.group, &mcptt.CancelOptions{User: c.second.User()})
 }
 
 func (c *check) place(options mcptt.CallOptions) func(context.Context) error {
@@ -133,7 +126,7 @@ func (c *check) place(options mcptt.CallOptions) func(context.Context) error {
 // awaitCalm keeps a priority that the group has already from passing for the one that a step asks for.
 func (c *check) awaitCalm(ctx context.Context) error {
 	calm := func(mcptt.Event) bool { return c.second.State(c.plan.group).Priority() == mcptt.Normal }
-	if !calm(nil) && c.await(ctx, calm) != nil {
+	if !calm(nil) && c.await(ctx, c.second, calm) != nil {
 		return errors.New("not tried: the second user shows the group in emergency or imminent peril already")
 	}
 	c.drain()

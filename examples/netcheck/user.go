@@ -36,9 +36,9 @@ func newUser(config mcptt.Config, group mcptt.URI) (_ *user, err error) {
 	return u, nil
 }
 
-func (u *user) hasAlert(group mcptt.URI) bool {
+func (u *user) showsAlert(owner, group mcptt.URI) bool {
 	for _, alert := range u.Alerts() {
-		if alert.User.Equal(u.User()) && alert.Group.Equal(group) {
+		if alert.User.Equal(owner) && alert.Group.Equal(group) {
 			return true
 		}
 	}
