@@ -212,7 +212,7 @@ func TestABadOptionalValueDoesNotCostTheCoordinate(t *testing.T) {
 func TestAnUnreadablePlaceIsAnErrorThatHoldsNoPosition(t *testing.T) {
 	const code = ">: not a whole number from 0 to 16777215"
 	const degrees = ">: neither a TS 23.032 code nor degrees within range"
-	const encrypted = ">: content is encrypted, and XML protection (TS 24.379 6.6) is not supported"
+	const encrypted = ">: content is encrypted (TS 24.379 6.6), and was not decrypted"
 	for doc, want := range map[string]string{
 		body(""):                                          "holds no <Report>, <Request> or <Configuration>",
 		"<gpx/>":                                          "root element is <gpx>, not <location-info>",

@@ -13,9 +13,12 @@ import (
 
 // ServiceConfig is what emergency signalling needs of the MCPTT service
 // configuration (TS 24.484 8.4): the priority of each kind of on-network call
-// (TS 24.379 6.2.8.1.15).
+// (TS 24.379 6.2.8.1.15), and whether XML is protected (6.6).
 type ServiceConfig struct {
 	Emergency, ImminentPeril, Normal ResourcePriority
+	// NoConfidentiality and NoIntegrity turn the encryption and the signing of XML
+	// off. Both are on unless the configuration clearly says false.
+	NoConfidentiality, NoIntegrity bool
 }
 
 // ResourcePriority is a value of the Resource-Priority header field, such as
@@ -45,7 +48,16 @@ func ParseServiceConfig(data []byte) (*ServiceConfig, error) {
 	if err := cmp.Or(emergencyErr, perilErr, normalErr); err != nil {
 		return nil, err
 	}
-	return &ServiceConfig{Emergency: emergency, ImminentPeril: peril, Normal: normal}, nil
+	return &ServiceConfig{
+		Emergency: emergency, ImminentPeril: peril, Normal: normal,
+		NoConfidentiality: protectionIsOff(root, "confidentiality-protection"),
+		NoIntegrity:       protectionIsOff(root, "integrity-protection"),
+	}, nil
+}
+
+func protectionIsOff(root *xmldoc.Element, name string) bool {
+	on, err := xmldoc.Boolean(root.Find("service-configuration-params", "on-network", "signalling-protection", name).Text())
+	return err == nil && !on
 }
 
 func readPriority(root *xmldoc.Element, name string) (ResourcePriority, error) {

@@ -40,6 +40,19 @@ func TestServiceConfigGivesThePriorities(t *testing.T) {
 	conformancetest.Validate(t, "mcptt-service-config.xsd", editedService(t))
 }
 
+func TestProtectionIsOnUnlessItIsTurnedOff(t *testing.T) {
+	for switches, want := range map[string][2]bool{
+		"": {},
+		"<confidentiality-protection/><integrity-protection>no</integrity-protection>":                               {},
+		"<confidentiality-protection>false</confidentiality-protection>":                                             {true, false},
+		"<confidentiality-protection>1</confidentiality-protection><integrity-protection> 0 </integrity-protection>": {false, true},
+	} {
+		config, err := profile.ParseServiceConfig(editedService(t, "</on-network>", "<signalling-protection>"+switches+"</signalling-protection></on-network>"))
+		require.NoError(t, err)
+		assert.Equal(t, want, [2]bool{config.NoConfidentiality, config.NoIntegrity}, switches)
+	}
+}
+
 func TestAPriorityThatIsNotAHeaderValueIsRefused(t *testing.T) {
 	_, err := profile.ParseServiceConfig(editedService(t, "mcpttq", "a&#13;&#10;Via: b"))
 	require.ErrorContains(t, err, "<normal-resource-priority>: <resource-priority-namespace>")

@@ -68,6 +68,8 @@ func Reject(req *sip.Request, err error) *sip.Response {
 	res := respond(req, cause.Status)
 	warning := Warning{Text: cause.describe()}
 	switch {
+	case errors.Is(err, xmlbody.ErrSignature):
+		warning = Warning{Code: WarningIntegrityFailed}
 	case errors.Is(err, xmlbody.ErrEncrypted):
 		warning = Warning{Code: WarningUndecryptable}
 	case errors.Is(err, errEncoding): // RFC 3261 8.2.3

@@ -45,6 +45,12 @@
 // broken optional part or an unknown element about an emergency ([Notice.Ignored]).
 // The readers do not judge who sent a request: that is for the owner of the socket.
 //
+// # Protection
+//
+// On a network with XML protection (6.6), pass each message that you built to
+// [Protection.Protect], and each that you received to [Protection.Open] before you
+// read it.
+//
 // # Media
 //
 // A [Negotiator] turns the application's [Media] into the SDP offers and answers
@@ -55,5 +61,5 @@
 //
 // A body may have 64 KiB, 32 parts and 4 levels of multipart, and a session
 // description 32 KiB and 16 media lines. Past them the error names the limit and
-// matches [xmlbody.ErrLimit]. Compressed and encrypted bodies are refused.
+// matches [xmlbody.ErrLimit]. Compressed bodies are refused.
 package sipmsg

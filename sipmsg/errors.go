@@ -14,9 +14,10 @@ const statusBadInfoPackage = 469 // RFC 6086 11.6
 // RequestError says why a message could not be read, and how [Reject] answers
 // it if it is a request.
 type RequestError struct {
-	// Status is 400 for a malformed message, 413 for one past a limit, 415 for
-	// a body of an unknown type, 469 for an INFO of another package, and 488 for
-	// an unusable session description.
+	// Status is 400 for a malformed message, 403 for one that fails
+	// [Protection.Open], 413 for one past a limit, 415 for a body of an unknown
+	// type, 469 for an INFO of another package, and 488 for an unusable session
+	// description.
 	Status int
 	// Part is the MIME type of the body part at fault, or the header's name.
 	Part string
@@ -32,6 +33,10 @@ func (e *RequestError) describe() string { return fmt.Sprintf("%.80s: %v", e.Par
 
 func badRequest(part string, err error) error {
 	return &RequestError{Status: sip.StatusBadRequest, Part: part, Err: err}
+}
+
+func forbidden(part string, err error) error {
+	return &RequestError{Status: sip.StatusForbidden, Part: part, Err: err}
 }
 
 func unsupported(part string, err error) error {

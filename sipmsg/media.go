@@ -100,7 +100,7 @@ func (m Media) Validate() error {
 		return fieldError("Media.Floor.Priority", errors.New("want 0 to 255"))
 	}
 	for i, codec := range m.Codecs {
-		if err := codec.check(fmt.Sprintf("Media.Codecs[%d].", i), m.Codecs[:i]); err != nil {
+		if err := codec.check("Media.Codecs["+decimal(i)+"].", m.Codecs[:i]); err != nil {
 			return err
 		}
 	}

@@ -60,8 +60,12 @@ func messageEntity(m sip.Message) (entity, error) {
 }
 
 // wholeParts returns the parts of a body that has no fault.
-func (e entity) wholeParts() ([]Part, error) {
-	var f flattener
+func (e entity) wholeParts() ([]Part, error) { return new(flattener).whole(e) }
+
+// partsAsWritten is wholeParts for a body that will be put together again.
+func (e entity) partsAsWritten() ([]Part, error) { return (&flattener{keepTypes: true}).whole(e) }
+
+func (f *flattener) whole(e entity) ([]Part, error) {
 	if err := f.flatten(e); err != nil {
 		return nil, err
 	}
@@ -92,6 +96,8 @@ type flattener struct {
 	// broken has the faults of the nested multiparts that are optional.
 	broken []error
 	seen   int
+	// keepTypes leaves each Content-Type as it was written.
+	keepTypes bool
 }
 
 // flatten takes in a whole body. After errCutShort the last part is the one that
@@ -115,6 +121,9 @@ func (f *flattener) flatten(e entity) error {
 func (f *flattener) add(e entity, depth int) error {
 	mediaType := currentType(bareType(e.contentType))
 	if !strings.HasPrefix(mediaType, "multipart/") {
+		if f.keepTypes {
+			mediaType = e.contentType
+		}
 		f.parts = append(f.parts, Part{Type: mediaType, ID: strings.Trim(e.id, "<>"), Disposition: e.disposition, Data: e.data})
 		return nil
 	}

@@ -246,3 +246,21 @@ func FuzzAnswer(f *testing.F) {
 		}
 	})
 }
+
+func BenchmarkBuildCall(b *testing.B) {
+	s, c := sender(), emergencyCallWithAlert()
+	b.ReportAllocs()
+	for b.Loop() {
+		c.SDP = must(sipmsg.NewNegotiator(handset())).Offer(true)
+		must(s.Invite(c))
+	}
+}
+
+func BenchmarkAnswerOffer(b *testing.B) {
+	offer := []byte(crlf(peerSession + peerSpeech + peerFloor))
+	b.ReportAllocs()
+	for b.Loop() {
+		_, _, err := must(sipmsg.NewNegotiator(handset())).Answer(offer)
+		require.NoError(b, err)
+	}
+}

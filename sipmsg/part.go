@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -21,6 +20,8 @@ const (
 	ResourceListsType = "application/resource-lists+xml"
 	PresenceType      = "application/pidf+xml"
 	SettingsType      = "application/poc-settings+xml"
+	SignedType        = "application/vnd.3gpp.mcptt-signed+xml"
+	MIKEYType         = "application/mikey"
 )
 
 const (
@@ -50,7 +51,7 @@ var errMediaType = errors.New("want a MIME type such as " + SDPType)
 // Several parts become multipart/mixed, in the order given.
 func SetBody(m sip.Message, parts ...Part) error {
 	for i, part := range parts {
-		if err := part.check(fmt.Sprintf("parts[%d].", i)); err != nil {
+		if err := part.check("parts[" + decimal(i) + "]."); err != nil {
 			return err
 		}
 	}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
@@ -40,7 +39,7 @@ func (s *Sender) Refer(session Session, c Content) (*sip.Request, error) {
 	// RFC 5368: Refer-To points at a list in the body.
 	data, err := xmlbody.MarshalResourceList(referredURI(c.Group, offer, params, report))
 	list := d.part("resource-lists", ResourceListsType, data, err)
-	list.ID, list.Disposition = sipsyntax.NewToken()+"@mcptt.invalid", "recipient-list"
+	list.ID, list.Disposition = newContentID(), "recipient-list"
 	d.addText("Refer-To", "<cid:"+list.ID+">")
 	d.add(requireMultipleRefer)
 	return d.finish(list)
@@ -93,12 +92,16 @@ func cutAfterUser(uri, separator string) (before, after string, found bool) {
 // referredURI is step 2 of 10.1.2.2.2.1: the group, with the headers and body of
 // the INVITE that the server is to send (RFC 3261 19.1.1).
 func referredURI(group xmlbody.URI, parts ...Part) string {
-	body := combine(withoutEmpty(parts))
 	return string(group) +
 		"?Accept-Contact=" + escape(acceptMCPTT.Value()) +
 		"&Accept-Contact=" + escape(acceptICSI.Value()) +
-		"&Content-Type=" + escape(body.Type) +
-		"&body=" + escape(string(body.Data))
+		"&" + bodyHeaders(withoutEmpty(parts))
+}
+
+// bodyHeaders returns the headers by which a URI carries a body.
+func bodyHeaders(parts []Part) string {
+	body := combine(parts)
+	return "Content-Type=" + escape(body.Type) + "&body=" + escape(string(body.Data))
 }
 
 // escape percent-encodes all but the unreserved characters. SIP has no "+" for

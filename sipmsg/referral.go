@@ -111,20 +111,27 @@ func resolveReferTo(req *sip.Request, parts []Part) (string, error) {
 
 // embeddedParts reads the body among the headers of a URI.
 func embeddedParts(headers string) ([]Part, error) {
-	var body entity
+	body, err := embeddedBody(headers)
+	if err != nil {
+		return nil, err
+	}
+	return body.wholeParts()
+}
+
+func embeddedBody(headers string) (body entity, err error) {
 	for header := range strings.SplitSeq(headers, "&") {
 		name, escaped, _ := strings.Cut(header, "=")
 		value, err := url.PathUnescape(escaped)
 		switch {
 		case err != nil:
-			return nil, badRequest("Refer-To", errEscape)
+			return entity{}, badRequest("Refer-To", errEscape)
 		case sipsyntax.SameName(name, "Content-Type"):
 			body.contentType = value
 		case strings.EqualFold(name, "body"):
 			body.data = []byte(value)
 		}
 	}
-	return body.wholeParts()
+	return body, nil
 }
 
 // cutMethod takes the method parameter out of a URI.

@@ -45,7 +45,7 @@ func ReadResponse(res *sip.Response) (Outcome, error) {
 
 	body, err := ReadBody(res)
 	if err != nil && !errors.Is(err, errUnknownBody) {
-		outcome.SDP = firstSDP(res) // The call is up all the same, and needs its speech.
+		outcome.SDP = firstPart(res, SDPType) // The call is up all the same, and needs its speech.
 		return outcome, err
 	}
 	if body.Info != nil {
@@ -55,10 +55,10 @@ func ReadResponse(res *sip.Response) (Outcome, error) {
 	return outcome, nil
 }
 
-func firstSDP(m sip.Message) []byte {
+func firstPart(m sip.Message, mediaType string) []byte {
 	whole, _ := messageEntity(m)
 	parts, _, _ := whole.usableParts()
-	if i := slices.IndexFunc(parts, func(p Part) bool { return p.Type == SDPType }); i >= 0 {
+	if i := slices.IndexFunc(parts, func(p Part) bool { return p.Type == mediaType }); i >= 0 {
 		return parts[i].Data
 	}
 	return nil

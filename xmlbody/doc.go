@@ -24,11 +24,17 @@
 // Absent, false and unreadable are three things. To take an unreadable
 // <alert-ind> for false would cancel an alert, so it is a [*ParseError].
 //
+// # Protection
+//
+// A [Keyring] encrypts and signs bodies of every kind, location reports included,
+// under a client-server [Key] (TS 24.379 6.6). The parsers read only clear bodies:
+// an encrypted value gives [ErrEncrypted].
+//
 // # Limits
 //
 // A body may have 1 MiB, 100,000 elements, a depth of 32 and 64 attributes on
 // one element, and an identity 1,024 bytes. Past those the error wraps
-// [ErrLimit]. A DOCTYPE is refused. Encrypted values give [ErrEncrypted].
+// [ErrLimit]. A DOCTYPE is refused.
 //
 // Every function is safe for concurrent use and keeps no reference to its input.
 package xmlbody

@@ -1,11 +1,18 @@
 package xmlbody
 
-import "github.com/mcptt-go/sdk/internal/xmldoc"
+import (
+	"errors"
+
+	"github.com/mcptt-go/sdk/internal/xmldoc"
+)
 
 // Causes of a [ParseError], for [errors.Is].
 var (
-	// ErrEncrypted is a value under the XML protection of TS 24.379 6.6.
+	// ErrEncrypted is an encrypted value that was given to a parser, or that
+	// [Keyring.Decrypt] cannot decrypt.
 	ErrEncrypted = xmldoc.ErrEncrypted
+	// ErrSignature is a signature that is wrong, missing or made with an unknown key.
+	ErrSignature = errors.New("integrity check failed (TS 24.379 6.6)")
 	// ErrLimit is input past a limit, which the error that wraps it names.
 	ErrLimit = xmldoc.ErrLimit
 )

@@ -65,6 +65,9 @@ func (r *infoReader) read(element *xmldoc.Element) error {
 	if element.Is(infoFormat.Space, "mcptt-Params") || element.Is(infoFormat.Space, "anyExt") {
 		return r.readChildren(element)
 	}
+	if element.Is(xmldoc.EncryptionSpace, "EncryptedData") {
+		return infoError("", ErrEncrypted) // It may stand for any element.
+	}
 	err := errUnknownElement
 	if element.Space == infoFormat.Space {
 		err = r.info.read(element)

@@ -10,7 +10,8 @@ import (
 	"github.com/beevik/etree"
 )
 
-const encryptionSpace = "http://www.w3.org/2001/04/xmlenc#"
+// EncryptionSpace is the namespace of XML Encryption.
+const EncryptionSpace = "http://www.w3.org/2001/04/xmlenc#"
 
 // ErrContradiction is for an element that is repeated with another value.
 var ErrContradiction = errors.New("repeated with contradictory values")
@@ -156,7 +157,7 @@ func (e *Element) Value(wrappers ...string) (string, error) {
 
 func (e *Element) encrypted() bool {
 	for child := range e.Children() {
-		if child.Is(encryptionSpace, "EncryptedData") {
+		if child.Is(EncryptionSpace, "EncryptedData") {
 			return true
 		}
 	}

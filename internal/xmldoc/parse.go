@@ -26,7 +26,7 @@ const (
 // The causes that callers can tell apart.
 var (
 	ErrLimit     = errors.New("limit exceeded")
-	ErrEncrypted = errors.New("content is encrypted, and XML protection (TS 24.379 6.6) is not supported")
+	ErrEncrypted = errors.New("content is encrypted (TS 24.379 6.6), and was not decrypted")
 )
 
 // Format describes one kind of document.

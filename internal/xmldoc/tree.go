@@ -28,7 +28,7 @@ func ReadTree(data []byte, maxSize int) (*etree.Element, error) {
 	if hasTooManyElements(text) {
 		return nil, fmt.Errorf("%w: more than %d elements", ErrLimit, MaxElements)
 	}
-	document := etree.Document{ReadSettings: etree.ReadSettings{MaxDepth: MaxDepth, PreserveDuplicateAttrs: true}}
+	document := etree.Document{ReadSettings: readSettings}
 	// The usual declaration says nothing, and takes as long to read as an element.
 	if err := document.ReadFromBytes(bytes.TrimPrefix(text, []byte(declaration))); err != nil {
 		return nil, explain(err, text)
@@ -40,25 +40,7 @@ func ReadTree(data []byte, maxSize int) (*etree.Element, error) {
 	return root, check(root)
 }
 
-// WriteTree returns the document that has this root, in UTF-8.
-func WriteTree(root *etree.Element) []byte {
-	text := bytes.NewBuffer(make([]byte, 0, 2048))
-	text.WriteString(declaration)
-	root.WriteTo(text, &writeSettings)
-	return text.Bytes()
-}
-
-// WriteContent returns what is between the tags of an element.
-func WriteContent(element *etree.Element) []byte {
-	var text bytes.Buffer
-	for _, child := range element.Child {
-		child.WriteTo(&text, &writeSettings)
-	}
-	return text.Bytes()
-}
-
-// These escape the line ends that a reader would otherwise change.
-var writeSettings = etree.WriteSettings{CanonicalText: true, CanonicalAttrVal: true}
+var readSettings = etree.ReadSettings{MaxDepth: MaxDepth, PreserveDuplicateAttrs: true}
 
 // hasTooManyElements counts start tags, so that no tree is built only to be refused.
 func hasTooManyElements(text []byte) bool {

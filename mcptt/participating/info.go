@@ -39,7 +39,7 @@ func relayInfo(doc []byte, callingUser xmlbody.URI, keepAlias bool) ([]byte, err
 // next server may match by name alone, and must find no claim of the client's.
 // Comments go too, for one that matches by text.
 func removeAll(parent *etree.Element, name string) {
-	for _, token := range takeChildren(parent) {
+	for _, token := range xmldoc.TakeChildren(parent) {
 		switch token := token.(type) {
 		case *etree.Element:
 			if !xmldoc.SameName(token.Tag, name) {
@@ -50,15 +50,6 @@ func removeAll(parent *etree.Element, name string) {
 			parent.AddChild(token)
 		}
 	}
-}
-
-// takeChildren detaches from the end, where etree does it in constant time.
-func takeChildren(parent *etree.Element) []etree.Token {
-	children := slices.Clone(parent.Child)
-	for i := range slices.Backward(children) {
-		parent.RemoveChildAt(i)
-	}
-	return children
 }
 
 func paramsOf(root *etree.Element) *etree.Element {
@@ -99,7 +90,7 @@ func sortParams(params *etree.Element) {
 		ranks[element] = rank(element)
 	}
 	slices.SortStableFunc(elements, func(a, b *etree.Element) int { return cmp.Compare(ranks[a], ranks[b]) })
-	takeChildren(params)
+	xmldoc.TakeChildren(params)
 	for _, element := range elements {
 		params.AddChild(element)
 	}
