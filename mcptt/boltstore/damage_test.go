@@ -205,3 +205,42 @@ func boltFile(t *testing.T, bucket, key string, value []byte) []byte {
 	require.NoError(t, err)
 	return file
 }
+
+func TestDamageToAnOpenFileFailsTheSave(t *testing.T) {
+	file, _ := soundFile(t, 40)
+	size := os.Getpagesize()
+	leaf := bytes.Index(file, []byte("alert 0017777")) / size * size
+	for name, length := range map[string]int{"a leaf": size, "all from that leaf on": len(file) - leaf} {
+		t.Run(name, func(t *testing.T) {
+			path := filepath.Join(t.TempDir(), "state.db")
+			require.NoError(t, os.WriteFile(path, file, 0o600))
+			store := open(t, path)
+			raw, err := os.OpenFile(path, os.O_WRONLY, 0)
+			require.NoError(t, err)
+			_, err = raw.WriteAt(make([]byte, length), int64(leaf))
+			require.NoError(t, err)
+			require.NoError(t, raw.Close())
+
+			for range 2 {
+				require.ErrorContains(t, store.Save(unit7, []mcptt.Record{record("alert 0017", "new")}), "unreadable")
+			}
+			require.NoError(t, store.Close())
+			_, err = open(t, path).Load(unit7)
+			require.ErrorIs(t, err, mcptt.ErrStoreDamaged)
+		})
+	}
+}
+
+func TestAFreeListThatNamesAPageInUseCostsNoRecord(t *testing.T) {
+	file, want := soundFile(t, 40)
+	size := os.Getpagesize()
+	inUse := bytes.Index(file, []byte("alert 0017777")) / size
+	for id := 2; id < len(file)/size; id++ {
+		if page := file[id*size:]; binary.NativeEndian.Uint16(page[8:]) == 0x10 {
+			binary.NativeEndian.PutUint64(page[16:], uint64(inUse))
+		}
+	}
+	records, damage := openAnyFile(t, file)
+	require.ErrorContains(t, damage, "listed as free")
+	assert.Equal(t, want, records)
+}

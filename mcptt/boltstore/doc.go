@@ -3,7 +3,7 @@
 // who import this package link.
 //
 // [Open] the file, give the [Store] to any number of clients, and close it after
-// them. One process has a file at a time. Each Save is on the disk when it
+// them. One Store has a file at a time. Each Save is on the disk when it
 // returns, and those that come together share one write.
 //
 // Open checks the whole file. A damaged one is renamed to PATH.damaged-TIME, and

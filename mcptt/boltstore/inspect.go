@@ -72,6 +72,7 @@ func (f *findings) read(tx *bolt.Tx, file *os.File) {
 		return
 	}
 	leaves, count := pages.bucket(buckets[0].value)
+	pages.checkFreeList(uint64(tx.ID()))
 	f.note(pages.damage)
 	if buckets[0].flags != bucketLeaf || !bytes.Equal(buckets[0].key, bucketName) {
 		f.note(errForeign)

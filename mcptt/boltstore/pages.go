@@ -18,9 +18,14 @@ const (
 	bucketHeaderSize = 16 // root page 8, sequence 8; with root 0, the bucket's only page follows
 	firstDataPage    = 2
 
-	branchPage = 0x01
-	leafPage   = 0x02
-	bucketLeaf = 0x01
+	freeListField = 48 // in the file's header
+	noFreeList    = 1<<64 - 1
+	longFreeList  = 0xFFFF // as the count of a list whose first element is its count
+
+	branchPage   = 0x01
+	leafPage     = 0x02
+	freeListPage = 0x10
+	bucketLeaf   = 0x01
 )
 
 var native = binary.NativeEndian
@@ -61,11 +66,49 @@ func (p *pageReader) bucket(value []byte) (leaves []leaf, sequence uint64) {
 	return leaves, native.Uint64(value[8:])
 }
 
+// checkFreeList comes after the trees: bbolt would write over a page of theirs that
+// is listed as free. The two headers of the file take the transactions in turn.
+func (p *pageReader) checkFreeList(transaction uint64) {
+	var field [8]byte
+	if _, err := p.file.ReadAt(field[:], int64(transaction%2*p.size+freeListField)); err != nil {
+		p.note("page %d is missing", transaction%2)
+		return
+	}
+	id := native.Uint64(field[:])
+	if id == noFreeList {
+		return
+	}
+	page := p.claimWithOverflow(id)
+	if page == nil {
+		return
+	}
+	count, list := uint64(native.Uint16(page[10:])), page[headerSize:]
+	if count == longFreeList {
+		count, list = native.Uint64(list), list[8:]
+	}
+	if native.Uint16(page[8:]) != freeListPage || count > uint64(len(list)/8) {
+		p.note("page %d has a wrong header", id)
+		return
+	}
+	for i := range count {
+		if free := native.Uint64(list[8*i:]); !p.reserve(free) {
+			p.note("page %d is wrongly listed as free", free)
+		}
+	}
+}
+
 func (p *pageReader) appendTree(leaves []leaf, id uint64) []leaf {
+	if page := p.claimWithOverflow(id); page != nil {
+		return p.appendPage(leaves, page, id)
+	}
+	return leaves
+}
+
+func (p *pageReader) claimWithOverflow(id uint64) []byte {
 	page := p.claim(id)
 	if page == nil || native.Uint64(page) != id {
 		p.note("page %d is missing", id)
-		return leaves
+		return nil
 	}
 	for next := range uint64(native.Uint32(page[12:])) {
 		overflow := p.claim(id + 1 + next)
@@ -75,15 +118,23 @@ func (p *pageReader) appendTree(leaves []leaf, id uint64) []leaf {
 		}
 		page = append(page, overflow...)
 	}
-	return p.appendPage(leaves, page, id)
+	return page
+}
+
+// reserve reports whether the page exists and has no other use.
+func (p *pageReader) reserve(id uint64) bool {
+	if id < firstDataPage || id >= p.count || p.claimed[id] {
+		return false
+	}
+	p.claimed[id] = true
+	return true
 }
 
 // claim returns a page's bytes, but only once.
 func (p *pageReader) claim(id uint64) []byte {
-	if id < firstDataPage || id >= p.count || p.claimed[id] {
+	if !p.reserve(id) {
 		return nil
 	}
-	p.claimed[id] = true
 	page := make([]byte, p.size)
 	if _, err := p.file.ReadAt(page, int64(id*p.size)); err != nil {
 		return nil

@@ -25,6 +25,7 @@ type Store struct {
 	db *bolt.DB
 	// damage is what Open found wrong with the file before this one.
 	damage error
+	hold   *hold
 
 	queueing, committing sync.Mutex
 	queue                []*write
@@ -40,10 +41,10 @@ type write struct {
 }
 
 // Open opens the file at path, and makes it and its directory if need be. It
-// fails if another process has the file, if a later release wrote it in another
+// fails if another process or Store has the file, if a later release wrote it in another
 // format, or if the system refuses. Damage is not a failure.
 func Open(path string) (*Store, error) {
-	s, err := open(path)
+	s, err := openAlone(path)
 	if err != nil {
 		return nil, fmt.Errorf("boltstore: %s: %w", path, err)
 	}
@@ -70,8 +71,9 @@ func open(path string) (*Store, error) {
 		}
 		s.damage, salvage = fmt.Errorf("%w as %s: %w", mcptt.ErrStoreDamaged, aside, found.damage), found.sound
 	}
-	// With no list of free pages on the disk, there is none to be damaged.
-	if s.db, err = openBolt(path, bolt.Options{NoFreelistSync: true, FreelistType: bolt.FreelistMapType}); err != nil {
+	// NoFreelistSync must stay off. With it, bbolt answers a failed write by walking the
+	// file on a goroutine of its own, where a damaged page ends the process.
+	if s.db, err = openBolt(path, bolt.Options{FreelistType: bolt.FreelistMapType}); err != nil {
 		return nil, err
 	}
 	if found.damage != nil || len(found.sound) == 0 {
@@ -143,28 +145,36 @@ func (s *Store) Save(user mcptt.URI, changes []mcptt.Record) error {
 	return nil
 }
 
+// commit does without bbolt's Update, which keeps the write lock for good if it
+// meets a damaged page while it rolls back.
 func (s *Store) commit(writes []*write) error {
 	return guarded(func() error {
-		return s.db.Update(func(tx *bolt.Tx) error {
-			bucket, err := tx.CreateBucketIfNotExists(bucketName)
-			if err != nil {
+		tx, err := s.db.Begin(true)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = tx.Rollback() }() // After a commit there is nothing to roll back.
+		bucket, err := tx.CreateBucketIfNotExists(bucketName)
+		if err != nil {
+			return err
+		}
+		for _, w := range writes {
+			if err := apply(bucket, w.rows); err != nil {
 				return err
 			}
-			for _, w := range writes {
-				if err := apply(bucket, w.rows); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
+		}
+		return tx.Commit()
 	})
 }
 
 // Close waits for a write under way and lets go of the file. It may be called
 // more than once.
-func (s *Store) Close() error { return s.db.Close() }
+func (s *Store) Close() error {
+	defer s.hold.release()
+	return s.db.Close()
+}
 
-var errInUse = errors.New("the file is in use by another process, or another Store")
+var errInUse = errors.New("the file is in use by another process")
 
 func openBolt(path string, options bolt.Options) (db *bolt.DB, err error) {
 	options.Timeout = lockPatience

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -101,4 +103,21 @@ func TestOpenLeavesAloneWhatIsNotDamaged(t *testing.T) {
 	entries, err := os.ReadDir(dir)
 	require.NoError(t, err)
 	assert.Len(t, entries, 1)
+}
+
+// The refusal must not come from bbolt's lock, which on Android lets the same process in.
+func TestASecondOpenInOneProcessIsRefusedUnderAnyName(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "state.db")
+		first := open(t, path)
+		require.NoError(t, os.Link(path, path+".link"))
+		for _, name := range []string{path, path + ".link"} {
+			_, err := boltstore.Open(name)
+			require.ErrorContains(t, err, "another Store of this process")
+		}
+		require.NoError(t, first.Save(unit7, []mcptt.Record{record("a", "1")}))
+
+		time.AfterFunc(time.Millisecond, func() { assert.NoError(t, first.Close()) })
+		assert.Len(t, load(t, open(t, path), unit7), 1, "a Store that is being closed is waited for")
+	})
 }
