@@ -4,7 +4,10 @@ package emergency
 // in every state: a repeated alert brings a newer position, and a new one
 // overrides a cancel that is still pending.
 func (g *Group) SendAlert(rights Rights) (Intent, Transition, error) {
-	if !rights.allow(MaySendAlert) {
+	switch {
+	case g.peer:
+		return Intent{}, Transition{}, ErrNotPrivate
+	case !rights.allow(MaySendAlert):
 		return Intent{}, Transition{}, ErrNotAuthorised
 	}
 	t, intent := g.begin("12.1.1.1"), g.newIntent()

@@ -14,6 +14,8 @@ type CallRequest struct {
 // call on a group in emergency (NOTE 3).
 func (g *Group) Call(req CallRequest, rights Rights) (Intent, Transition, error) {
 	switch {
+	case g.peer && req.Priority == ImminentPeril:
+		return Intent{}, Transition{}, ErrNotPrivate
 	case req.Priority >= Emergency, g.user.emergency && rights.allow(MayCallEmergency):
 		return g.requestEmergency(req.Alert, rights)
 	case req.Priority == ImminentPeril && !rights.allow(MayCallImminentPeril):
@@ -31,11 +33,16 @@ func (g *Group) Call(req CallRequest, rights Rights) (Intent, Transition, error)
 // 10.1.2.2.1.4).
 func (g *Group) Upgrade(req CallRequest, rights Rights) (Intent, Transition, error) {
 	switch {
+	case g.peer && req.Priority == ImminentPeril:
+		return Intent{}, Transition{}, ErrNotPrivate
 	case req.Priority >= Emergency:
-		if g.granted == Emergency && g.user.emergency && !g.emergency.cancelling() {
-			return Intent{}, Transition{}, ErrNotAnUpgrade
+		if g.granted != Emergency || !g.user.emergency || g.emergency.cancelling() {
+			return g.requestEmergency(req.Alert, rights)
 		}
-		return g.requestEmergency(req.Alert, rights)
+		if g.peer && req.Alert && rights.allow(MaySendAlert) {
+			return g.requestPrivateAlert()
+		}
+		return Intent{}, Transition{}, ErrNotAnUpgrade
 	case req.Priority == Normal, g.inEmergency(), g.granted == ImminentPeril && !g.peril.cancelling():
 		return Intent{}, Transition{}, ErrNotAnUpgrade
 	case !rights.allow(MayCallImminentPeril):
@@ -72,8 +79,9 @@ func (g *Group) requestEmergency(withAlert bool, rights Rights) (Intent, Transit
 	}
 	g.emergency, g.receiptOverdue = claim{by: intent.id, inCall: true}, false
 
+	// An alert that is already up is repeated by MESSAGE, which a private one cannot be.
 	switch alertUp := g.mea == MEAConfirmPending || g.mea == MEAInitiated; {
-	case withAlert && rights.allow(MaySendAlert) && !alertUp:
+	case withAlert && rights.allow(MaySendAlert) && (!alertUp || g.peer):
 		t.took(half("6.2.8.1.1 set-2", "6.2.8.1.1 clear-2"))
 		g.requestAlert(&intent, true)
 	case !withAlert && (g.mea == MEANoAlert || !t.Before.Emergency):

@@ -19,7 +19,7 @@ type CancelRequest struct {
 	// Priority is the condition of the group to end; Normal ends none.
 	Priority Priority
 	// InCall is whether the request is a re-INVITE rather than a MESSAGE. An
-	// alert alone is always cancelled by MESSAGE.
+	// alert to a group is always cancelled by MESSAGE when it is cancelled alone.
 	InCall bool
 }
 
@@ -29,17 +29,19 @@ type CancelRequest struct {
 // An emergency is cancelled even if the alert that was to go with it cannot be;
 // the Intent's Indications.Alert is False if the request cancels one.
 func (g *Group) Cancel(req CancelRequest, rights Rights) (Intent, Transition, error) {
-	switch req.Priority {
-	case Normal:
-		return g.cancelAlert(req.Alert, rights)
-	case ImminentPeril:
+	switch {
+	case g.peer:
+		return g.cancelPrivate(req, rights)
+	case req.Priority == Normal:
+		return g.cancelAlert(req.Alert, false, rights)
+	case req.Priority == ImminentPeril:
 		return g.cancelPeril(req.InCall, rights)
 	}
 	return g.cancelEmergency(req, rights)
 }
 
 // cancelAlert is 12.1.1.2.
-func (g *Group) cancelAlert(whose Whose, rights Rights) (Intent, Transition, error) {
+func (g *Group) cancelAlert(whose Whose, inCall bool, rights Rights) (Intent, Transition, error) {
 	switch {
 	case !rights.allow(MayCancelAlert):
 		return Intent{}, Transition{}, ErrNotAuthorised
@@ -51,7 +53,7 @@ func (g *Group) cancelAlert(whose Whose, rights Rights) (Intent, Transition, err
 	t, intent := g.begin("12.1.1.2"), g.newIntent()
 	if whose != OtherAlert {
 		t.took("12.1.1.2 own")
-		g.requestAlertCancel(&intent, false)
+		g.requestAlertCancel(&intent, inCall)
 	} else {
 		t.took("12.1.1.2 other")
 		intent.Indications.Alert = False
@@ -104,9 +106,6 @@ func (g *Group) cancelOwnEmergency(t *Transition, intent *Intent, withAlert, inC
 	case withAlert:
 		t.took("6.2.8.1.3 alert-cancelled")
 		g.requestAlertCancel(intent, inCall)
-		if inCall { // By MESSAGE it is the receipt that clears it (12.1.1.2).
-			g.leaveEmergency()
-		}
 	case g.AlertOutstanding():
 		t.took("6.2.8.1.3 alert-kept")
 	default:

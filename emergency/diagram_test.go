@@ -23,22 +23,44 @@ func TestDiagramsShowTheCode(t *testing.T) {
 	skipUnderRaceDetector(t)
 	page, err := os.ReadFile("../docs/states.md")
 	require.NoError(t, err)
-	for machine, name := range machineNames {
-		if want := diagram(machine); !strings.Contains(strings.ReplaceAll(string(page), "\r\n", "\n"), want) {
-			assert.Fail(t, "docs/states.md is out of date", "the diagram of %s should be\n%s", name, want)
+	var diagrams []string
+	for machine, name := range groupStates {
+		diagrams = append(diagrams, diagram(name, machine, withAlerts(), withPeril()))
+	}
+	for machine, name := range peerStates {
+		diagrams = append(diagrams, diagram(name, machine, withPeer()))
+	}
+	for _, want := range diagrams {
+		if !strings.Contains(strings.ReplaceAll(string(page), "\r\n", "\n"), want) {
+			assert.Fail(t, "docs/states.md is out of date", "it should have\n%s", want)
 		}
 	}
 }
 
-func diagram(machine int) string {
+// stateName names the states of one machine by their numbers.
+type stateName func(number uint8) string
+
+func nameAs[Machine interface {
+	~uint8
+	fmt.Stringer
+}](number uint8) string {
+	return Machine(number).String()
+}
+
+var (
+	groupStates = []stateName{nameAs[MEG], nameAs[MEGC], nameAs[MEA], nameAs[MIG], nameAs[MIGC]}
+	peerStates  = []stateName{nameAs[MEPP], nameAs[MEPC], nameAs[MPEA]}
+)
+
+func diagram(nameOf stateName, machine int, walks ...exploration) string {
 	var states, moves strings.Builder
 	for from := uint8(1); from <= 4; from++ {
-		name := []fmt.Stringer{MEG(from), MEGC(from), MEA(from), MIG(from), MIGC(from)}[machine].String()
+		name := nameOf(from)
 		if !strings.HasSuffix(name, "invalid") {
 			fmt.Fprintf(&states, "    state %q as s%d\n", name, from)
 		}
 		for to := uint8(1); to <= 4; to++ {
-			if causes := oneGroup().causes(machine, from, to); causes != nil {
+			if causes := causes(walks, machine, from, to); causes != nil {
 				fmt.Fprintf(&moves, "    s%d --> s%d: %s\n", from, to, strings.Join(causes, ", "))
 			}
 		}

@@ -1,12 +1,14 @@
 // Package emergency holds the state machines of MCPTT emergency signalling
-// (3GPP TS 24.379 annex G): the user's emergency state, and MEG, MEGC, MEA, MIG
-// and MIGC for each group. It has no socket, clock, goroutine, SIP or XML, and
-// a transition allocates nothing. Most programs use it through package mcptt;
-// use it directly, with package sipmsg, on a SIP stack of your own.
+// (3GPP TS 24.379 annex G): the user's emergency state; MEG, MEGC, MEA, MIG
+// and MIGC for each group; and MEPP, MEPC and MPEA for each peer in private calls.
+// It has no socket, clock, goroutine, SIP or XML, and a transition allocates
+// nothing. Most programs use it through package mcptt; use it directly, with
+// package sipmsg, on a SIP stack of your own.
 //
 // # Driving the machines
 //
 // Keep one [User] for each user and one [Group] for each group of that user.
+// [User.NewPeer] makes a Group that stands for the other end of private calls.
 // The user's actions are [Group.SendAlert], [Group.Call], [Group.Upgrade] and
 // [Group.Cancel]. Each returns an [Intent]: what the request has to carry. Send
 // the request, and hand the Intent back with what became of it:

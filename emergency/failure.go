@@ -35,7 +35,7 @@ func (g *Group) reject(t *Transition, intent Intent, said Indications, definite 
 		case g.alert.cancel:
 			g.alertCancelRejected(t, said.Alert)
 		case g.alert.inCall:
-			g.carriedAlertRejected(t, said.Alert)
+			g.carriedAlertRejected(t, said.Alert, definite)
 		default:
 			g.alertRejected(t, definite)
 		}
@@ -60,12 +60,12 @@ func (g *Group) emergencyRejected(t *Transition) {
 
 // carriedAlertRejected is 6.2.8.1.5 steps 1c to 1e: a refused call can still
 // have raised its alert.
-func (g *Group) carriedAlertRejected(t *Transition, alert Indication) {
-	switch alert {
-	case True:
+func (g *Group) carriedAlertRejected(t *Transition, alert Indication, definite bool) {
+	switch {
+	case alert == True:
 		t.took("6.2.8.1.5 1c")
 		g.alertStands()
-	case False:
+	case alert == False, g.peer && definite: // A private alert fails with its call (6.2.8.3.5).
 		t.took("6.2.8.1.5 1d")
 		g.alertUnchanged()
 	default:

@@ -36,9 +36,10 @@ func (u *User) NewGroup() *Group {
 }
 
 // Group holds the five machines of one user on one group. Only [User.NewGroup]
-// makes a usable one.
+// and [User.NewPeer] make a usable one.
 type Group struct {
 	user *User
+	peer bool // the other end is a user, and not a group
 
 	meg  MEG
 	megc MEGC
@@ -134,6 +135,9 @@ func (g *Group) end(t Transition) Transition {
 	}
 	g.engaged = engaged
 	t.After = g.State()
+	if g.peer {
+		t.citePrivateClauses()
+	}
 	return t
 }
 

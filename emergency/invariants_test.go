@@ -20,6 +20,8 @@ func (s step) brokenInvariant(t Transition, err error) string {
 		return "the emergency state was cleared without the user's cancel"
 	case in.otherGroup:
 		return ""
+	case after.group.peer && (after.group.mig != MIGNoImminentPeril || after.group.alert.by != 0 && !after.group.alert.inCall):
+		return "a private call has imminent peril, or an alert by MESSAGE"
 	case s.grantedUnsaid():
 		return "something was granted without the network saying so"
 	case s.keptWhatWasDenied():

@@ -18,6 +18,9 @@ func (g *Group) requestAlertCancel(intent *Intent, inCall bool) {
 	g.mea, g.alert = MEACancelPending, claim{by: intent.id, cancel: true, inCall: inCall, leaves: leaves}
 	g.cancelSent = g.cancelSent || !inCall
 	g.user.leaving = true
+	if inCall { // By MESSAGE it is the receipt that clears it (12.1.1.2).
+		g.leaveEmergency()
+	}
 }
 
 // alertStood reports whether the network had confirmed the alert before any

@@ -12,6 +12,9 @@ type Notice struct {
 // [Group.Receipt].
 func (g *Group) Notified(notice Notice) Transition {
 	t, said := g.begin("12.1.1.3"), notice.Indications
+	if g.peer {
+		return g.end(t)
+	}
 	switch said.Alert {
 	case True:
 		t.took("12.1.1.3 1")
@@ -59,6 +62,9 @@ func (g *Group) alertCancelledByOther() {
 // (10.1.1.2.1.2, 10.1.1.2.1.6, and their chat counterparts).
 func (g *Group) Invited(notice Notice) Transition {
 	t, said := g.begin("10.1.1.2.1.6"), notice.Indications
+	if g.peer {
+		said.ImminentPeril = Absent
+	}
 	switch said.ImminentPeril {
 	case True:
 		t.took("10.1.1.2.1.6 peril")

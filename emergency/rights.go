@@ -27,4 +27,5 @@ var (
 	ErrInProgress      = errors.New("an earlier request for the same change is still unanswered")
 	ErrNotAnUpgrade    = errors.New("the call already has that priority or a higher one")
 	ErrNothingToCancel = errors.New("there is nothing to cancel")
+	ErrNotPrivate      = errors.New("a private call has no imminent peril, and its alert travels only with its emergency")
 )

@@ -136,11 +136,20 @@ type player struct {
 	err        error
 }
 
-func (p *player) play(t *testing.T, in scriptLine) {
-	if p.groups[in.words["on"]] == nil {
-		p.groups[in.words["on"]] = p.user.NewGroup()
+// target returns the machines of the group or the peer that an input names.
+func (p *player) target(in scriptLine) *Group {
+	name, create := in.words["on"], p.user.NewGroup
+	if in.has("with") {
+		name, create = in.words["with"], p.user.NewPeer
 	}
-	g := p.groups[in.words["on"]]
+	if p.groups[name] == nil {
+		p.groups[name] = create()
+	}
+	return p.groups[name]
+}
+
+func (p *player) play(t *testing.T, in scriptLine) {
+	g := p.target(in)
 	p.group, p.before = g, *g
 	act := func(intent Intent, transition Transition, err error) {
 		if p.transition, p.err = transition, err; err == nil {
@@ -188,9 +197,8 @@ func (p *player) play(t *testing.T, in scriptLine) {
 	case "release":
 		p.transition = g.Released()
 	case "restart":
-		p.user = &User{}
-		p.group = p.user.NewGroup()
-		p.groups = map[string]*Group{"": p.group}
+		p.user, p.groups = &User{}, map[string]*Group{}
+		p.group = p.target(in)
 		p.transition = p.group.Restore(g.State(), g.AlertOutstanding())
 	default:
 		t.Fatalf("unknown input %q", in.verb)
@@ -203,7 +211,7 @@ func (p *player) expect(t *testing.T, line string) {
 	case "sends":
 		require.Equal(t, want, describeIntent(p.intents[""]))
 	case "state":
-		require.Equal(t, want, describeState(p.group.State()))
+		require.Equal(t, want, describeState(p.group))
 		require.Equal(t, p.group.State(), p.transition.After)
 	case "takes":
 		if want == "nothing" {
@@ -246,14 +254,14 @@ func numbers(s State) [5]uint8 {
 	return [5]uint8{uint8(s.MEG), uint8(s.MEGC), uint8(s.MEA), uint8(s.MIG), uint8(s.MIGC)}
 }
 
-func describeState(s State) string {
-	text := "clear"
-	if s.Emergency {
-		text = "set"
+func describeState(g *Group) string {
+	text, names := setOrClear(g.State().Emergency), machineNames
+	if g.IsPeer() {
+		copy(names[:], []string{"MEPP", "MEPC", "MPEA"})
 	}
-	for i, number := range numbers(s) {
+	for i, number := range numbers(g.State()) {
 		if number != 1 {
-			text += fmt.Sprintf(" %s=%d", machineNames[i], number)
+			text += fmt.Sprintf(" %s=%d", names[i], number)
 		}
 	}
 	return text

@@ -107,9 +107,12 @@ func (s State) Priority() Priority {
 }
 
 func (s State) String() string {
-	user := "clear"
-	if s.Emergency {
-		user = "set"
+	return fmt.Sprintf("emergency %s, MEG %d, MEGC %d, MEA %d, MIG %d, MIGC %d", setOrClear(s.Emergency), s.MEG, s.MEGC, s.MEA, s.MIG, s.MIGC)
+}
+
+func setOrClear(emergency bool) string {
+	if emergency {
+		return "set"
 	}
-	return fmt.Sprintf("emergency %s, MEG %d, MEGC %d, MEA %d, MIG %d, MIGC %d", user, s.MEG, s.MEGC, s.MEA, s.MIG, s.MIGC)
+	return "clear"
 }

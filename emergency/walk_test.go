@@ -62,6 +62,7 @@ type input struct {
 	slot       int // of the request that it answers
 	otherGroup bool
 	priority   Priority // that the user asks for or cancels
+	alert      bool     // the user asks for one or cancels one
 
 	moves [5][5][5]bool // that it has made: by machine, from and to
 }
@@ -87,7 +88,7 @@ func everyIndications() (all []Indications) {
 
 func userInputs() []input {
 	inputs := []input{
-		{name: "alert", apply: func(w *world) (Intent, Transition, error) { return w.group.SendAlert(AllRights) }},
+		{name: "alert", alert: true, apply: func(w *world) (Intent, Transition, error) { return w.group.SendAlert(AllRights) }},
 		{name: "clear", kind: userLeaves, apply: plain(func(w *world) Transition { return w.user.ClearEmergency() })},
 		{name: "dismiss", kind: dismissal, apply: plain(func(w *world) Transition { return w.group.DismissAlert() })},
 		{name: "dismiss", kind: dismissal, apply: plain(func(w *world) Transition { return w.group.DismissPriority() })},
@@ -97,11 +98,11 @@ func userInputs() []input {
 			for _, flag := range []bool{false, true} {
 				call := CallRequest{Priority: priority, Alert: flag}
 				inputs = append(inputs,
-					input{name: "call", priority: priority, apply: func(w *world) (Intent, Transition, error) { return w.group.Call(call, rights) }},
-					input{name: "call", priority: priority, apply: func(w *world) (Intent, Transition, error) { return w.group.Upgrade(call, rights) }})
+					input{name: "call", priority: priority, alert: flag, apply: func(w *world) (Intent, Transition, error) { return w.group.Call(call, rights) }},
+					input{name: "call", priority: priority, alert: flag, apply: func(w *world) (Intent, Transition, error) { return w.group.Upgrade(call, rights) }})
 				for whose := NoAlert; whose <= OwnAlertAnywhere; whose++ {
 					cancel := CancelRequest{Alert: whose, Priority: priority, InCall: flag}
-					inputs = append(inputs, input{name: "cancel", kind: userLeaves, priority: priority,
+					inputs = append(inputs, input{name: "cancel", kind: userLeaves, priority: priority, alert: whose != NoAlert,
 						apply: func(w *world) (Intent, Transition, error) { return w.group.Cancel(cancel, rights) }})
 				}
 			}
@@ -186,23 +187,36 @@ func firstGroupInputs() []input {
 	return inputs
 }
 
-var oneGroup = sync.OnceValue(func() exploration { return explore(firstGroupInputs()) })
-
-// twoGroups leaves imminent peril out. It touches nothing that groups share, and
-// would multiply the worlds.
-func twoGroups() exploration {
-	inputs := slices.DeleteFunc(firstGroupInputs(), func(in input) bool {
-		return in.priority == ImminentPeril || in.said.ImminentPeril != Absent
+// All of a group's machines together make too many worlds for a quick test, so
+// each walk leaves out either alerts or imminent peril. The build tag interop adds
+// the walk with both.
+var (
+	// withAlerts has a second group. Imminent peril touches nothing that groups share.
+	withAlerts = sync.OnceValue(func() exploration {
+		return explore(newWorld(), append(slices.DeleteFunc(firstGroupInputs(), input.aboutPeril), otherGroupInputs()...))
 	})
-	return explore(append(inputs, otherGroupInputs()...))
-}
+	withPeril = sync.OnceValue(func() exploration {
+		return explore(newWorld(), slices.DeleteFunc(firstGroupInputs(), input.aboutAlert))
+	})
+	// withPeer has a peer in the place of the first group, and a group beside it.
+	withPeer = sync.OnceValue(func() exploration {
+		start := newWorld()
+		start.group.peer = true
+		return explore(start, append(firstGroupInputs(), otherGroupInputs()...))
+	})
+)
 
-func explore(inputs []input) exploration {
+func (in input) aboutPeril() bool {
+	return in.priority == ImminentPeril || in.said.ImminentPeril != Absent
+}
+func (in input) aboutAlert() bool { return in.alert || in.said.Alert != Absent }
+
+func explore(start world, inputs []input) exploration {
 	result := exploration{inputs: inputs}
 	var seen worlds
-	seen.add(new(newWorld()))
+	seen.add(&start)
 	var w world
-	for queue := []world{newWorld()}; len(queue) > 0; queue = queue[1:] {
+	for queue := []world{start}; len(queue) > 0; queue = queue[1:] {
 		before := &queue[0]
 		for i := range inputs {
 			in := &inputs[i]
@@ -280,10 +294,12 @@ func (in *input) record(before, after *world) {
 }
 
 // causes names the inputs that move a machine from one state to another.
-func (e exploration) causes(machine int, from, to uint8) (names []string) {
-	for _, in := range e.inputs {
-		if from != to && in.moves[machine][from][to] {
-			names = append(names, in.name)
+func causes(walks []exploration, machine int, from, to uint8) (names []string) {
+	for _, walk := range walks {
+		for _, in := range walk.inputs {
+			if from != to && in.moves[machine][from][to] {
+				names = append(names, in.name)
+			}
 		}
 	}
 	slices.Sort(names)
@@ -292,7 +308,7 @@ func (e exploration) causes(machine int, from, to uint8) (names []string) {
 
 func TestInvariantsHoldInEveryReachableState(t *testing.T) {
 	skipUnderRaceDetector(t)
-	for _, result := range []exploration{oneGroup(), twoGroups()} {
+	for _, result := range []exploration{withAlerts(), withPeril(), withPeer()} {
 		require.Empty(t, result.violation, "from %+v", result.before)
 		t.Logf("%d states, %d transitions", result.worlds, result.steps)
 	}
