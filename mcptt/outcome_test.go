@@ -164,7 +164,8 @@ func storeFrom(t *testing.T, name string) *moodyStore {
 
 func TestStoredOutcomesOpenWhole(t *testing.T) {
 	inLab(t, mcptttest.Options{}, func(l *lab) {
-		d := l.join(unit7, storeFrom(t, "format-1-outcomes.txt").attach)
+		l.serverHost.SetDown(true)
+		d := l.start(unit7, storeFrom(t, "format-1-outcomes.txt").attach)
 		own := d.OwnAlerts()
 		require.Len(l, own, 4)
 
