@@ -117,7 +117,7 @@ const (
 )
 
 // serviceDocument writes a service configuration (TS 24.484 8.4.2).
-func serviceDocument(priorities sipmsg.Priorities) ([]byte, error) {
+func serviceDocument(priorities sipmsg.Priorities, protected bool) ([]byte, error) {
 	w := xmldoc.NewWriter(2048)
 	w.Open("service-configuration-info", "xmlns", "urn:3gpp:ns:mcpttServiceConfig:1.0")
 	w.Open("service-configuration-params", "domain", domain)
@@ -131,8 +131,8 @@ func serviceDocument(priorities sipmsg.Priorities) ([]byte, error) {
 	}
 	w.Close("fc-timers-counters")
 	w.Open("signalling-protection") // on, if nothing is said
-	w.Text("confidentiality-protection", "false")
-	w.Text("integrity-protection", "false")
+	w.Text("confidentiality-protection", strconv.FormatBool(protected))
+	w.Text("integrity-protection", strconv.FormatBool(protected))
 	w.Close("signalling-protection")
 	for _, level := range []emergency.Priority{emergency.Emergency, emergency.ImminentPeril, emergency.Normal} {
 		namespace, value, _ := strings.Cut(string(priorities.Of(level)), ".")

@@ -48,6 +48,11 @@ type Options struct {
 	RequireRegistration bool
 	// RequireAuthorisation answers 404 with warning 141 until a user has given a token by PUBLISH or REGISTER.
 	RequireAuthorisation bool
+	// RequireProtection turns encryption and signatures on (TS 24.379 6.6). Unsigned XML gets 403 with warning 139,
+	// and a value in clear 403 with 140. Without it, the server protects what it sends only to a user who does.
+	RequireProtection bool
+	// Key is a client-server key that the server has already, for every user.
+	Key *xmlbody.Key
 	// Challenge is 401 or 407 to challenge every request of a user with a Password or AKA. REGISTER always gets 401.
 	Challenge int
 	// DigestAlgorithm is "MD5", the default, or "SHA-256".
@@ -218,6 +223,7 @@ func (o *Options) policy() registrar.Policy {
 		Realm: domain, Algorithm: cmp.Or(o.DigestAlgorithm, "MD5"), Challenge: o.Challenge,
 		ListedOnly: o.ListedUsersOnly, RequireRegistration: o.RequireRegistration, RequireAuthorisation: o.RequireAuthorisation,
 		MinExpires: o.MinExpires, MaxExpires: o.MaxExpires, ServiceRoute: slices.Clone(o.ServiceRoute), Dial: o.Dial,
+		Key: o.Key, RequireProtection: o.RequireProtection,
 	}
 }
 

@@ -91,6 +91,9 @@ func (s *Server) originate(ctx context.Context, send originator, user xmlbody.UR
 	if err != nil {
 		return sipmsg.Outcome{}, err
 	}
+	if err := s.protectionOf(user).Open(res); err != nil {
+		return sipmsg.Outcome{}, fmt.Errorf("mcptttest: %w", err)
+	}
 	return sipmsg.ReadResponse(res)
 }
 

@@ -37,6 +37,7 @@ type Request struct {
 	// Transport is "udp", "tcp" or "tls".
 	Transport string
 	// Info is the mcptt-info body, or zero. Body has the rest. For a REFER they include what the referred URI holds.
+	// They and SIP are decrypted, and Wire is not.
 	Info xmlbody.Info
 	Body sipmsg.Body
 
@@ -48,12 +49,13 @@ type Request struct {
 func (r Request) Header(name string) string { return strings.Join(sipsyntax.List(r.SIP, name), ", ") }
 
 // newRequest takes a request that is known to parse.
-func newRequest(wire []byte, transport sipua.Transport) Request {
+func newRequest(wire []byte, transport sipua.Transport, protection *sipmsg.Protection) Request {
 	msg, _ := sipsyntax.Parse(wire)
 	req, _ := msg.(*sip.Request)
 	if req == nil {
 		req = sip.NewRequest("", sip.Uri{})
 	}
+	_ = protection.Open(req) // It has done so once before.
 	r := Request{Method: string(req.Method), Transport: transport.String(), SIP: req, Wire: bytes.Clone(wire)}
 	r.Body, _ = sipmsg.ReadBody(req)
 	if req.Method == sip.REFER {
@@ -71,14 +73,15 @@ func newRequest(wire []byte, transport sipua.Transport) Request {
 // record holds the latest requests, without their repeats.
 type record struct {
 	entries []*entry
-	seen    map[string]bool
+	seen    map[string]*entry
 }
 
 type entry struct {
 	key, method string
 	wire        []byte
 	transport   sipua.Transport
-	taken       bool // by Next
+	protection  *sipmsg.Protection // that opened it
+	taken       bool               // by Next
 }
 
 func (s *Server) observe(sent bool, flow *sipua.Flow, wire []byte) {
@@ -97,26 +100,41 @@ func (r *record) add(wire []byte, transport sipua.Transport) {
 	if !isRequest {
 		return
 	}
-	key := sipsyntax.Value(req, "Via") + "\n" + sipsyntax.Value(req, "Call-ID") + "\n" + sipsyntax.Value(req, "CSeq")
-	if r.seen[key] {
+	key := recordKey(req)
+	if r.seen[key] != nil {
 		return
 	}
 	if r.seen == nil {
-		r.seen = map[string]bool{}
+		r.seen = map[string]*entry{}
 	}
 	if len(r.entries) == maxRecorded {
 		delete(r.seen, r.entries[0].key)
 		r.entries = slices.Delete(r.entries, 0, 1)
 	}
-	r.seen[key] = true
-	r.entries = append(r.entries, &entry{key: key, method: string(req.Method), wire: bytes.Clone(wire), transport: transport})
+	r.seen[key] = &entry{key: key, method: string(req.Method), wire: bytes.Clone(wire), transport: transport}
+	r.entries = append(r.entries, r.seen[key])
+}
+
+// recordKey leaves out the parameters that the agent adds to a Via.
+func recordKey(req *sip.Request) string {
+	via, _ := sipsyntax.Cut(sipsyntax.Value(req, "Via"), ',')
+	sentBy, _ := sipsyntax.Cut(via, ';')
+	branch, _ := sipsyntax.ParseParams(via).Get("branch")
+	return strings.Join([]string{sentBy, branch, sipsyntax.Value(req, "Call-ID"), sipsyntax.Value(req, "CSeq")}, "\n")
+}
+
+// opened comes under the same hold of the lock as add, so no reader sees an entry without it.
+func (r *record) opened(req *sip.Request, protection *sipmsg.Protection) {
+	if e := r.seen[recordKey(req)]; e != nil && e.protection == nil && protection != nil {
+		e.protection = protection
+	}
 }
 
 // Requests returns the last 4,096 requests, oldest first, or those among them of the methods given. A
 // retransmission is left out; a request sent again with credentials is a new one.
 func (s *Server) Requests(methods ...string) (requests []Request) {
 	for _, e := range s.entries(func(e *entry) bool { return len(methods) == 0 || slices.ContainsFunc(methods, e.is) }) {
-		requests = append(requests, newRequest(e.wire, e.transport))
+		requests = append(requests, newRequest(e.wire, e.transport, e.protection))
 	}
 	return requests
 }
@@ -128,7 +146,7 @@ func (s *Server) Next(ctx context.Context, method string, conditions ...func(Req
 	var next Request
 	err := s.Wait(ctx, func() bool {
 		for _, e := range s.entries(func(e *entry) bool { return !e.taken && e.is(method) }) {
-			r := newRequest(e.wire, e.transport)
+			r := newRequest(e.wire, e.transport, e.protection)
 			if !slices.ContainsFunc(conditions, func(holds func(Request) bool) bool { return !holds(r) }) && s.take(e) {
 				next = r
 				return true

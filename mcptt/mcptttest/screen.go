@@ -15,10 +15,13 @@ import (
 // screen takes a request outside a call through the IMS core and the script to the MCPTT server.
 func (s *Server) screen(tx *sipua.ServerTx) {
 	r := &controlling.Request{Tx: tx, Remote: s.ControllingPSI.Equal(xmlbody.URI(tx.Request.Recipient.String()))}
-	if !readBody(r) {
-		return
+	var refusal *sip.Response
+	if r.Remote {
+		refusal = s.identifyRemote(r)
+	} else if r.From, refusal = s.registrar.Admit(tx.Request); refusal == nil {
+		refusal = s.read(r)
 	}
-	if refusal := s.identify(r); refusal != nil {
+	if refusal != nil {
 		tx.Respond(refusal)
 		return
 	}
@@ -27,35 +30,49 @@ func (s *Server) screen(tx *sipua.ServerTx) {
 
 // screenInDialog does the same for a request in a call, whose sender is known.
 func (s *Server) screenInDialog(r *controlling.Request, serve func(*controlling.Request)) {
-	if !readBody(r) {
-		return
-	}
+	var refusal *sip.Response
 	if !r.Remote {
-		if challenge := s.registrar.Authenticate(r.From, r.Tx.Request); challenge != nil {
-			r.Tx.Respond(challenge)
-			return
-		}
+		refusal = s.registrar.Authenticate(r.From, r.Tx.Request)
+	}
+	if refusal == nil {
+		refusal = s.read(r)
+	}
+	if refusal != nil {
+		r.Tx.Respond(refusal)
+		return
 	}
 	s.perform(r, serve)
 }
 
-// readBody reports false once it has refused the request.
-func readBody(r *controlling.Request) bool {
-	var err error
-	if r.Body, err = sipmsg.ReadBody(r.Tx.Request); err != nil {
-		r.Tx.Respond(sipmsg.Reject(r.Tx.Request, err))
+// read opens the body with the sender's keys, if the sender is known, and reads it.
+func (s *Server) read(r *controlling.Request) (refusal *sip.Response) {
+	req := r.Tx.Request
+	if r.From != nil {
+		if refusal = r.From.Open(req); refusal != nil {
+			return refusal
+		}
+		s.record.opened(req, r.From.Protection())
 	}
-	return err == nil
+	var err error
+	if r.Body, err = sipmsg.ReadBody(req); err != nil {
+		return sipmsg.Reject(req, err)
+	}
+	return nil
 }
 
-// identify finds the sender. Another participating function is a peer: it is not challenged, and it names its user.
-func (s *Server) identify(r *controlling.Request) (refusal *sip.Response) {
+// identifyRemote finds the user of another participating function, which is a peer: it is not challenged, and it names
+// its user. Since the name may be encrypted, the keys are those of the identity in the headers.
+func (s *Server) identifyRemote(r *controlling.Request) (refusal *sip.Response) {
 	req := r.Tx.Request
-	if !r.Remote {
-		r.From, refusal = s.registrar.Admit(req)
+	user := sipserver.Claimed(req)
+	if s.options.Key != nil || s.options.RequireProtection {
+		if r.From = s.registrar.ByIdentity(user); r.From == nil {
+			return sipserver.Refuse(req, 404, sipmsg.WarningUnknownUser)
+		}
+	}
+	if refusal = s.read(r); refusal != nil {
 		return refusal
 	}
-	user := sipserver.Claimed(req)
 	switch info := r.Body.Info; {
 	case info == nil:
 	case req.Method == sip.INVITE, req.Method == sip.MESSAGE:

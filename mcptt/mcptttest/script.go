@@ -73,7 +73,7 @@ func (s *Server) nextAnswer(r *controlling.Request) Answer {
 		if answer.When == nil && registrar.IsRegSubscription(r.Tx.Request) {
 			continue
 		}
-		if answer.When != nil && !answer.When(newRequest([]byte(r.Tx.Request.String()), r.Tx.Flow.Transport())) {
+		if answer.When != nil && !answer.When(newRequest([]byte(r.Tx.Request.String()), r.Tx.Flow.Transport(), nil)) {
 			continue
 		}
 		if !answer.Repeat {
@@ -136,5 +136,5 @@ func (s *Server) act(r *controlling.Request, answer Answer, serve func(*controll
 	for _, h := range answer.Headers {
 		res.AppendHeader(h)
 	}
-	r.Tx.Respond(res)
+	r.Respond(res)
 }

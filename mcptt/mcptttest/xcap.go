@@ -58,7 +58,7 @@ func (s *Server) getServiceConfig(w http.ResponseWriter, r *http.Request) {
 		challengeBearer(w)
 		return
 	}
-	document, err := serviceDocument(s.options.Priorities)
+	document, err := serviceDocument(s.options.Priorities, s.options.RequireProtection)
 	writeDocument(w, "application/vnd.3gpp.mcptt-service-config+xml", document, err)
 }
 

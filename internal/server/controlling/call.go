@@ -22,13 +22,13 @@ func (s *Server) invite(r *Request) {
 	}
 	a, v, refusal := s.admitCall(r, r.Body.Info.RequestURI, r.Body)
 	if refusal != nil {
-		r.Tx.Respond(refusal)
+		r.Respond(refusal)
 		return
 	}
 	l := s.newLine(a.user)
 	res := s.agree(l, r, v)
 	if !res.IsSuccess() {
-		r.Tx.Respond(res)
+		r.Respond(res)
 		return
 	}
 	c := s.callFor(a.group, a.info.SessionType)
@@ -39,6 +39,7 @@ func (s *Server) invite(r *Request) {
 }
 
 func (s *Server) accept(l *line, r *Request, res *sip.Response) {
+	r.From.Protect(res)
 	l.dialog, l.answered, l.remote = r.Tx.Accept(r.From.Path(r.Tx.Flow), res, nil, s.handler(l)), true, r.Remote
 	s.keep(l)
 }
@@ -142,6 +143,7 @@ func (s *Server) scheduleInfo(l *line, r *Request, res *sip.Response, v verdict)
 		return
 	}
 	s.attach(info, sipserver.Body{Info: xmlbody.Info{Indications: v.says}})
+	l.user.Protect(info)
 	switch markAsInfo(info); {
 	case !r.Script.InfoFirst:
 		l.afterAck = append(l.afterAck, info)
@@ -177,23 +179,23 @@ func (s *Server) inDialog(l *line, r *Request) {
 		l.sendAfterAck() // a new INVITE stands for an ACK that was lost
 		s.reinvited(l, r)
 	case sip.UPDATE:
-		r.Tx.Respond(s.agree(l, r, verdict{}))
+		r.Respond(s.agree(l, r, verdict{}))
 	case sip.INFO:
 		s.respond(r, sipsyntax.NewResponse(req, 200))
 	default:
-		r.Tx.Respond(notAllowed(req))
+		r.Respond(notAllowed(req))
 	}
 }
 
 // reinvited takes an upgrade, a cancellation or a refresh (10.1.1.4.7, 10.1.2.4.1.2).
 func (s *Server) reinvited(l *line, r *Request) {
 	if r.Body.Info == nil || r.Body.Info.Indications == (indications{}) {
-		r.Tx.Respond(s.agree(l, r, verdict{}))
+		r.Respond(s.agree(l, r, verdict{}))
 		return
 	}
 	c := l.callOn(r.Body.Info.RequestURI)
 	if c == nil {
-		r.Tx.Respond(sipserver.Refuse(r.Tx.Request, 403, sipmsg.WarningNotAllowed))
+		r.Respond(sipserver.Refuse(r.Tx.Request, 403, sipmsg.WarningNotAllowed))
 		return
 	}
 	a := s.askIn(r, c.group, r.Body)
@@ -202,11 +204,11 @@ func (s *Server) reinvited(l *line, r *Request) {
 		res = s.agree(l, r, v)
 	}
 	if !res.IsSuccess() {
-		r.Tx.Respond(res)
+		r.Respond(res)
 		return
 	}
 	s.scheduleInfo(l, r, res, v)
-	r.Tx.Respond(res)
+	r.Respond(res)
 	was := c.group.priority
 	n := s.grant(a, v.granted)
 	l.takeUpFloor(c, v.granted)

@@ -261,6 +261,7 @@ func (s *Server) offer(l *line, body sipserver.Body, priority emergency.Priority
 	sipserver.Add(req, "Resource-Priority", string(s.config.Priorities.Of(priority)))
 	sipserver.Add(req, "Supported", "timer")
 	sipserver.Add(req, "Recv-Info", infoPackage)
+	l.user.Protect(req)
 	return req, nil
 }
 

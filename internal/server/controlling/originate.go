@@ -119,6 +119,7 @@ func (s *Server) Info(o Origination, done Done) error {
 	}
 	req, err := s.request(sip.INFO, l.user, o.Body)
 	if err == nil {
+		l.user.Protect(req)
 		l.dialog.Send(o.finish(markAsInfo(req)), l.awaited(done))
 	}
 	return err

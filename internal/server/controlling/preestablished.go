@@ -25,7 +25,7 @@ func (s *Server) preEstablish(r *Request) {
 	l.preEstablished = true
 	res := s.agree(l, r, verdict{})
 	if !res.IsSuccess() {
-		r.Tx.Respond(res)
+		r.Respond(res)
 		return
 	}
 	sipserver.Add(res, "Contact", contact(r.Tx.Flow, s.name("pre-established")))
@@ -37,7 +37,7 @@ func (s *Server) refer(r *Request) {
 	req := r.Tx.Request
 	referral, err := sipmsg.ReadRefer(req)
 	if err != nil {
-		r.Tx.Respond(sipmsg.Reject(req, err))
+		r.Respond(sipmsg.Reject(req, err))
 		return
 	}
 	switch l := s.user(r.From).session(referral.Session); {
@@ -79,7 +79,7 @@ func (s *Server) referIn(l *line, r *Request, referral sipmsg.Referral) {
 	req := r.Tx.Request
 	a, v, refusal := s.admitCall(r, referral.Group, referral.Body)
 	if refusal != nil {
-		r.Tx.Respond(refusal)
+		r.Respond(refusal)
 		return
 	}
 	if inline(req) { // the early draft has no later confirmation

@@ -62,6 +62,12 @@ type Request struct {
 	Script Script
 }
 
+// Respond answers the request, with the protection that its sender is due.
+func (r *Request) Respond(res *sip.Response) {
+	r.From.Protect(res)
+	r.Tx.Respond(res)
+}
+
 // Script bends the handling of one request that would be accepted.
 type Script struct {
 	// Status replaces 200.
@@ -139,7 +145,7 @@ func (s *Server) Serve(r *Request) {
 	case req.Method == sip.REFER:
 		s.refer(r)
 	default:
-		r.Tx.Respond(notAllowed(req))
+		r.Respond(notAllowed(req))
 	}
 }
 
@@ -156,7 +162,7 @@ func (s *Server) respond(r *Request, res *sip.Response) {
 		s.say(res, r.Script.Indications)
 	}
 	if !r.Script.Unanswered {
-		r.Tx.Respond(res)
+		r.Respond(res)
 	}
 }
 

@@ -48,6 +48,9 @@ type Account struct {
 	met       bool
 	clientID  string
 
+	keys     []xmlbody.Key // the first is in use
+	protects bool          // whether the user's latest XML was protected
+
 	binding sipserver.Binding
 	contact xmlbody.URI
 

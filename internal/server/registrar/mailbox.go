@@ -79,7 +79,7 @@ func (m *Mailbox) send() {
 			return
 		}
 		flow := m.account.Flow()
-		if flow == nil {
+		if flow == nil || m.account.awaitsKey() {
 			return // until the user is heard
 		}
 		req, err := m.letters[0].Build()
@@ -87,6 +87,7 @@ func (m *Mailbox) send() {
 			m.finish(nil, err)
 			continue
 		}
+		m.account.Protect(req)
 		m.flow, m.tx = flow, r.agent.Send(m.account.Path(flow), req, nil, m.answered)
 	}
 }

@@ -35,6 +35,11 @@ type Policy struct {
 	ServiceRoute           []xmlbody.URI
 
 	Dial Dialler
+
+	// Key, if set, is every user's client-server key until it uploads another, which OpenUpload reads.
+	Key               *xmlbody.Key
+	OpenUpload        func(user xmlbody.URI, mikey []byte) (xmlbody.Key, error)
+	RequireProtection bool
 }
 
 // Registrar holds the accounts.
@@ -85,6 +90,9 @@ func (r *Registrar) Open(id xmlbody.URI) *Account {
 	a := &Account{Subscriber: Subscriber{ID: id, Identity: id}, registrar: r}
 	a.Notifications.account, a.Subscriptions.account = a, a
 	a.regEvents = Topic{Account: a, Name: "registration", State: a.reginfo}
+	if r.policy.Key != nil {
+		a.UseKey(*r.policy.Key)
+	}
 	r.accounts = append(r.accounts, a)
 	r.byID[id.Canonical()] = a
 	return a
