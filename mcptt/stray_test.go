@@ -176,7 +176,7 @@ func TestALateReceiptTakesAnothersAlertOffTheBoardAndSparesOurs(t *testing.T) {
 }
 
 func TestAnAlertCancelThatItsCallCouldNotDeliverGoesByMessage(t *testing.T) {
-	for _, answer := range []mcptttest.Answer{{Status: 481}, {Status: 404, Warning: sipmsg.WarningUnknownUser}, {Status: 503}} {
+	for _, answer := range []mcptttest.Answer{{Status: 481}, {Status: 487}, {Status: 488}, {Status: 404, Warning: sipmsg.WarningUnknownUser}, {Status: 503}} {
 		inLab(t, mcptttest.Options{}, func(l *lab) {
 			d := l.join(unit7)
 			call, err := d.Call(l.ctx, fire1, asEmergencyWithAlert)

@@ -30,6 +30,10 @@ func (h *handset) execute(line lines.Line) {
 		h.runner.Start(done, h.sendAlert)
 	case "cancel-alert":
 		h.runner.Start(done, h.cancelAlert(c.uris[0]))
+	case "dismiss":
+		done(h.client.DismissAlert(h.group, c.uris[0]))
+	case "dismiss-emergency":
+		done(h.client.DismissEmergency(h.group))
 	case "call", "upgrade":
 		h.startCall(c)
 	case "cancel":

@@ -12,6 +12,8 @@ import (
 const help = `Commands, one per line:
   alert                              raise an emergency alert
   cancel-alert [USER]                cancel it, or another user's
+  dismiss [USER]                     take either off this device, and tell nobody
+  dismiss-emergency                  the same for the group's emergency or peril
   call [emergency|peril] [+alert]    place or join the group's call
   upgrade emergency|peril [+alert]   raise the call's priority
   cancel emergency|peril [+alert]    end that priority, with or without a call
@@ -28,7 +30,8 @@ const help = `Commands, one per line:
 
 // mostArguments lists the commands.
 var mostArguments = map[string]int{
-	"alert": 0, "cancel-alert": 1, "call": 2, "upgrade": 2, "cancel": 2, "hangup": 0, "clear": 0,
+	"alert": 0, "cancel-alert": 1, "dismiss": 1, "dismiss-emergency": 0,
+	"call": 2, "upgrade": 2, "cancel": 2, "hangup": 0, "clear": 0,
 	"preestablish": 0, "connect": 3, "disconnect": 0, "release": 0, "state": 0, "help": 0, "quit": 0,
 }
 

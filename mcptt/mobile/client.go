@@ -69,7 +69,7 @@ func relay(storeErr error, events <-chan mcptt.Event, listener Listener) {
 }
 
 // Close ends the calls, de-registers and stops the client, in a few seconds at
-// most. The result is Pending if it gave up an alert for want of a StateFile.
+// most. The result is Pending if it gave up an alert or a cancel for want of a StateFile.
 // The Listener may still get the last events afterwards.
 func (c *Client) Close() *Result {
 	ctx, cancel := context.WithTimeout(context.Background(), shutdownLimit)
@@ -134,6 +134,29 @@ func (c *Client) CancelAlert(group, user string) *Result {
 	return c.do(func(ctx context.Context) error {
 		return c.client.CancelAlert(ctx, mcptt.URI(group), &mcptt.CancelOptions{User: mcptt.URI(user)})
 	})
+}
+
+// DismissAlert takes the alert of a user or, if that is empty, the user's own off this
+// device without telling the network.
+func (c *Client) DismissAlert(group, user string) *Result {
+	return resultOf(c.client.DismissAlert(mcptt.URI(group), mcptt.URI(user)))
+}
+
+// DismissEmergency forgets a group's emergency or imminent peril without telling the network.
+func (c *Client) DismissEmergency(group string) *Result {
+	return resultOf(c.client.DismissEmergency(mcptt.URI(group)))
+}
+
+// OwnAlerts returns the user's alerts that are active, were refused, were cancelled by
+// somebody else or are in doubt. They are kept in the StateFile until the user acts.
+func (c *Client) OwnAlerts() *AlertList {
+	list := &AlertList{}
+	for _, own := range c.client.OwnAlerts() {
+		alert := alertOf(own.Alert)
+		alert.Failure, alert.Unconfirmed, alert.CancelledBy = failureOf(own.Err), own.Unconfirmed, string(own.CancelledBy)
+		list.items = append(list.items, alert)
+	}
+	return list
 }
 
 // ClearEmergency clears the user's emergency state by hand. It cancels nothing.

@@ -15,13 +15,13 @@ const (
 	EventState          = "state"           // Group, State, Clause
 	EventAlertProgress  = "alert-progress"  // of the user's own alert: Group, Status, Attempt, Failure
 	EventAlert          = "alert"           // of another user: Group, User, Alert, Repeat
-	EventAlertCancelled = "alert-cancelled" // Group, User, By
+	EventAlertCancelled = "alert-cancelled" // Group, User, By, Status ("dismissed" or empty)
 	EventPriority       = "priority"        // Group, User, Priority, Status ("begun" or "ended")
 	EventAlertArea      = "alert-area"      // Group, Status ("entered" or "left")
 	EventIncomingCall   = "incoming-call"   // Group, Call
 	EventCall           = "call"            // Group, Call, Failure
 	EventAffiliation    = "affiliation"     // Group, Status, Failure
-	EventUnconfirmed    = "unconfirmed"     // Group
+	EventUnconfirmed    = "unconfirmed"     // Group, Advice
 	EventProblem        = "problem"         // Failure
 	EventResynchronise  = "resynchronise"   // events were dropped: read the snapshots afresh
 )
@@ -32,6 +32,7 @@ type Event struct {
 	Group, User, By  string
 	Status, Priority string
 	Clause           string
+	Advice           string
 	Attempt          int
 	State            *State
 	Alert            *Alert
@@ -54,7 +55,8 @@ func eventOf(event mcptt.Event) *Event {
 	case mcptt.AlertRaised:
 		return &Event{Kind: EventAlert, Group: string(e.Group), User: string(e.User), Alert: alertOf(e.Alert), Repeat: e.Repeat}
 	case mcptt.AlertCancelled:
-		return &Event{Kind: EventAlertCancelled, Group: string(e.Group), User: string(e.User), By: string(e.By)}
+		return &Event{Kind: EventAlertCancelled, Group: string(e.Group), User: string(e.User), By: string(e.By),
+			Status: either(e.Dismissed, "dismissed", "")}
 	case mcptt.PriorityNotice:
 		return &Event{Kind: EventPriority, Group: string(e.Group), User: string(e.User), Priority: e.Priority.String(),
 			Status: either(e.Ended, "ended", "begun")}
@@ -67,7 +69,7 @@ func eventOf(event mcptt.Event) *Event {
 	case mcptt.AffiliationChanged:
 		return &Event{Kind: EventAffiliation, Group: string(e.Group), Status: string(e.Status), Failure: failureOf(e.Err)}
 	case mcptt.Unconfirmed:
-		return &Event{Kind: EventUnconfirmed, Group: string(e.Group)}
+		return &Event{Kind: EventUnconfirmed, Group: string(e.Group), Advice: e.Advice}
 	case mcptt.Problem:
 		return &Event{Kind: EventProblem, Failure: failureOf(e.Err)}
 	case mcptt.Resynchronise:

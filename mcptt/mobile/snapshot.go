@@ -28,6 +28,12 @@ type Alert struct {
 	// Position is null if the alert has no coordinate.
 	Position                    *Position
 	RaisedMillis, UpdatedMillis int64
+
+	// Only Client.OwnAlerts sets these. Failure is why the alert or its cancel is not
+	// through, and Unconfirmed says that the network may hold something other than Status.
+	Failure     *Result
+	Unconfirmed bool
+	CancelledBy string
 }
 
 func alertOf(a mcptt.Alert) *Alert {

@@ -20,8 +20,8 @@ func Event(event mcptt.Event) Line {
 	case mcptt.AlertRaised:
 		return alert(e)
 	case mcptt.AlertCancelled:
-		text := fmt.Sprintf("alert from %s on %s cancelled%s", e.User, e.Group, phrase(" by ", e.By))
-		return Line{Type: "alert-cancelled", Group: e.Group, User: e.User, By: e.By, Text: text}
+		text := fmt.Sprintf("alert from %s on %s %s%s", e.User, e.Group, choose(e.Dismissed, "dismissed", "cancelled"), phrase(" by ", e.By))
+		return Line{Type: "alert-cancelled", Group: e.Group, User: e.User, By: e.By, Stage: choose(e.Dismissed, "dismissed", ""), Text: text}
 	case mcptt.AlertProgress:
 		return progress(e)
 	case mcptt.AlertArea:
@@ -39,7 +39,8 @@ func Event(event mcptt.Event) Line {
 		text := fmt.Sprintf("  [%s] %s", e.Clause, strings.Join(Changes(e.Before, e.After), ", "))
 		return Line{Type: "transition", Group: e.Group, Clause: string(e.Clause), Machines: machines(e.After), Text: text}
 	case mcptt.Unconfirmed:
-		return Line{Type: "unconfirmed", Group: e.Group, Text: string(e.Group) + ": the network's confirmation never came"}
+		text := string(e.Group) + ": the network's confirmation never came" + phrase(". ", e.Advice)
+		return Line{Type: "unconfirmed", Group: e.Group, Advice: e.Advice, Text: text}
 	case mcptt.Problem:
 		return Problem(e.Err)
 	case mcptt.Resynchronise:

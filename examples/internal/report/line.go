@@ -39,6 +39,7 @@ type Line struct {
 	*Machines
 
 	Error   string `json:"error,omitempty"`
+	Advice  string `json:"advice,omitempty"`
 	Status  int    `json:"status,omitempty"`
 	Warning int    `json:"warning,omitempty"`
 	Pending bool   `json:"pending,omitempty"`

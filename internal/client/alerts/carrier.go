@@ -9,7 +9,6 @@ import (
 	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
-	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 // Carrier is a call, an upgrade or the cancel of an emergency, whose request raises or
@@ -100,21 +99,23 @@ func (o *Own) wordOnTheCarrier() (input, bool) {
 	switch mea := o.machines.State().MEA; {
 	case mea == emergency.MEAConfirmPending || mea == emergency.MEACancelPending:
 		return input{}, false
-	case o.Raising() && mea == emergency.MEAInitiated && (result.Said == emergency.True || result.Answered && result.Err == nil && result.Said == emergency.Absent):
+	case o.Raising() && mea == emergency.MEAInitiated && result.grantsAlert():
 		return input{event: delivery.AlertStands}, true
 	case o.Cancelling() && !o.machines.AlertOutstanding():
 		return input{event: delivery.AlertEnded}, true
-	case o.Raising() && result.Said == emergency.False, o.Cancelling() && result.refusesCancel():
+	case o.Raising() && result.Said == emergency.False, o.Cancelling() && o.refusesCancel(result):
 		return input{event: delivery.Denied, err: result.Err}, true
 	}
 	return input{event: delivery.CallFailed}, true
 }
 
-// refusesCancel reports whether the network spoke against the cancel itself, and not only
-// against the request that carried it.
-func (r Result) refusesCancel() bool {
-	rejection := wire.Rejected(r.Err)
-	unread := rejection.Status == sip.StatusCallTransactionDoesNotExists || rejection.Status == sip.StatusRequestPending ||
-		rejection.Warning.Code == sipmsg.WarningUnknownUser || rejection.Warning.Code == sipmsg.WarningAuthorisationFailed
-	return r.Said == emergency.True || wire.IsVerdict(r.Err) && !unread
+// grantsAlert tells a grant from the failure of a repeat, which also leaves MEA at 3.
+func (r Result) grantsAlert() bool {
+	return r.Said == emergency.True || r.Said == emergency.Absent && r.Answered && r.Err == nil
+}
+
+// refusesCancel reports whether the network spoke against the cancel itself (10.1.1.2.1.4),
+// and not only against the call, or against a client that it had forgotten.
+func (o *Own) refusesCancel(r Result) bool {
+	return r.Said == emergency.True || wire.Rejected(r.Err).Status == sip.StatusForbidden && o.network.Path().Joined
 }
