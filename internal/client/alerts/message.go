@@ -146,8 +146,10 @@ func (o *Own) departs(fix tracking.Fix) *location.Report {
 func (o *Own) answered(tx Transaction, re wire.Reply) {
 	in := input{event: delivery.Accepted, answer: re.Answer, err: re.Err}
 	switch {
-	case re.Err == nil, o.foundNothingToCancel(re):
+	case re.Err == nil:
 		o.requests.forgetSetbacks()
+	case o.foundNothingToCancel(re):
+		o.handle(input{event: delivery.CancelReceipt})
 	case tx != nil && tx == o.requests.older:
 		in.event = delivery.OlderFailed
 	default:
@@ -160,7 +162,7 @@ func (o *Own) answered(tx Transaction, re wire.Reply) {
 }
 
 // foundNothingToCancel recognises the 404 with which a server says that it has no such
-// alert. For the repeat of a cancel, that is as good as a 2xx.
+// alert. For the repeat of a cancel, that is as good as a 2xx and its receipt.
 func (o *Own) foundNothingToCancel(re wire.Reply) bool {
 	repeatsCancel := o.delivery.Goal() == delivery.Cancel && !o.Cancelling()
 	return repeatsCancel && re.Status == sip.StatusNotFound && wire.Rejected(re.Err).Warning.Code == 0

@@ -63,8 +63,11 @@ func (s *step) depart() {
 	if !s.flight.older {
 		s.next = noReason // This request has the latest press and position.
 	}
-	if s.goal == Cancel && s.why == forUser {
+	if s.Pending() == Cancel {
 		s.contradicted = false
+	}
+	if s.why == forLateCopy && s.held.receipt != overdue {
+		s.awaitReceipt() // From now, as it may overtake the 2xx.
 	}
 }
 

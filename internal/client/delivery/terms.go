@@ -101,7 +101,7 @@ type Timer uint8
 // The values of a [Timer].
 const (
 	PhaseTimer        Timer = iota // bounds the phase
-	ReceiptTimer                   // bounds the wait for the receipt of an alert
+	ReceiptTimer                   // bounds the wait for the receipt of an alert or a repeat
 	LateAlertTimer                 // the longest that an alert stays in the network
 	LateCancelTimer                // the same for a cancel
 	AlertResendTimer               // the longest that a call retransmits an alert, and that too

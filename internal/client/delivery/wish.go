@@ -121,9 +121,13 @@ func (s *step) noteGranted() {
 	s.held = knowledge{stands: s.goal == Raise, mayBeKnown: true}
 	s.denials, s.contradicted = 0, s.contradicted && s.goal == Raise
 	if s.goal == Raise && s.phase != InCall { // An alert in a call gets no receipt (6.3.3.1.20).
-		s.held.receipt = owed
-		s.Start.add(ReceiptTimer)
+		s.awaitReceipt()
 	}
+}
+
+func (s *step) awaitReceipt() {
+	s.held.receipt = owed
+	s.Start.add(ReceiptTimer)
 }
 
 // giveUp ends the attempts at a wish that is not granted.
