@@ -52,20 +52,35 @@ type Config struct {
 	// to Trace then belong to [NewConn], and must be left zero here.
 	Conn *Conn
 	// Server is "udp://", "tcp://" or "tls://" with a host and a port. Every
-	// request goes to it, and only requests from it count.
+	// request goes to it. Messages count only from its host, on any port, and
+	// from those of Proxy, Fallbacks and TrustedHosts.
 	Server string
 	// Proxy is an outbound proxy, in the same form. It takes Server's place as
 	// the next hop, and Server, if set, is named in a Route for it to follow.
 	Proxy string
 	// Fallbacks are next hops to try, in order, when the first fails.
 	Fallbacks []string
-	// TLS is for "tls://". By default the system's roots verify the server.
+	// TrustedHosts are further IP addresses, or prefixes such as "192.0.2.0/24",
+	// from which the network sends.
+	TrustedHosts []string
+	// TLS is for "tls://". By default the system's roots verify the server, whose
+	// certificate may name it by a DNS name, a wildcard or a SIP URI (RFC 5922).
 	TLS *tls.Config
 	// Dial replaces the system's dialler. Its network is "udp" or "tcp", and it has
 	// five seconds.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+	// Listen replaces the system's listener for the TCP connections that the
+	// server opens to the client (RFC 3261 18.2.1). Its address has the IP address
+	// of the dialled connection. Without it, nothing listens unless Dial is nil or
+	// returns the system's own sockets. Over TLS it takes TLS.Certificates too.
+	Listen func(network, address string) (net.Listener, error)
+	// NoListen turns that listener off.
+	NoListen bool
+	// ListenPacket opens the unconnected UDP socket that replaces a dialled one.
+	// With Dial and without it, only the port that was dialled can be heard.
+	ListenPacket func(network, address string) (net.PacketConn, error)
 	// KeepAlive is the silence after which the server is probed: 25 seconds by
-	// default, and never if negative.
+	// default. If it is negative, only an emergency that waits causes a probe.
 	KeepAlive time.Duration
 	// Logger is silent by default. It never gets a password, token or position.
 	Logger *slog.Logger

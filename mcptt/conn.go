@@ -13,6 +13,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
@@ -30,6 +31,7 @@ type Conn struct {
 	flow  *sipua.Flow // the latest, even while the link is down
 	err   error       // why the link is down; nil before the first try has failed
 
+	nextHops     []sipua.Target
 	proxied      bool
 	serverRoute  string
 	hasFallbacks bool
@@ -59,30 +61,33 @@ func NewConn(config Config) (*Conn, error) {
 }
 
 func newConn(config *Config) (*Conn, sipua.LinkConfig, error) {
-	targets, serverRoute, err := config.nextHops()
+	link, err := config.link()
 	if err != nil {
 		return nil, sipua.LinkConfig{}, err
 	}
 	conn := &Conn{
-		proxied: config.Proxy != "", serverRoute: serverRoute, hasFallbacks: len(targets) > 1,
+		nextHops: link.Targets, proxied: config.Proxy != "", hasFallbacks: len(link.Targets) > 1,
 		clients: map[URI]*Client{}, trace: config.Trace, log: slog.New(slog.DiscardHandler),
+	}
+	for _, server := range link.Beyond {
+		conn.serverRoute = "<" + server.RouteURI() + ">"
 	}
 	conn.ctx, conn.cancel = context.WithCancel(context.Background())
 	conn.traces.Workers, conn.records.Workers = &conn.workers, &conn.workers
 	if config.Logger != nil {
 		conn.log = conn.records.Logger(config.Logger.Handler())
 	}
-	agent := sipua.Config{OnRequest: conn.dispatch, OnMalformed: conn.malformed, Logger: conn.log}
+	agent := sipua.Config{OnRequest: conn.dispatch, OnProblem: conn.problem, Logger: conn.log}
 	if conn.trace != nil {
 		agent.OnMessage = func(sent bool, _ *sipua.Flow, wire []byte) {
 			conn.observe(Trace{Message: bytes.Clone(wire), Sent: sent})
 		}
 	}
 	conn.agent = sipua.New(agent)
-	return conn, sipua.LinkConfig{
-		Targets: targets, TLS: conn.detachTLS(config.TLS), Dial: conn.detachDial(config.Dial),
-		KeepAlive: config.KeepAlive, OnChange: conn.linkChanged,
-	}, nil
+	link.TLS, link.Dial = conn.detachTLS(config.TLS), conn.detachDial(config.Dial)
+	link.Listen, link.ListenPacket = detachListen(conn, config.Listen), detachListen(conn, config.ListenPacket)
+	link.OnChange, link.OnRebind = conn.linkChanged, conn.addressChanged
+	return conn, link, nil
 }
 
 // Events returns the events of every client on the connection, under the rules
@@ -144,6 +149,12 @@ func (conn *Conn) linkChanged(up bool, err error) {
 	}
 }
 
+func (conn *Conn) addressChanged() {
+	for _, c := range conn.sortedClients() {
+		c.addressChanged()
+	}
+}
+
 // sortedClients gives a fixed order, so that a simulation can be replayed.
 func (conn *Conn) sortedClients() []*Client {
 	clients := slices.SortedFunc(maps.Values(conn.clients), func(a, b *Client) int {
@@ -155,6 +166,9 @@ func (conn *Conn) sortedClients() []*Client {
 func (conn *Conn) attach(c *Client) error {
 	if conn.closed {
 		return ErrClosed
+	}
+	if err := c.config.suits(conn.nextHops); err != nil {
+		return err
 	}
 	names := [...]URI{c.config.User.Canonical(), c.config.Identity.Canonical()}
 	if conn.clients[names[0]] != nil || conn.clients[names[1]] != nil {
@@ -174,7 +188,7 @@ func (conn *Conn) dispatch(tx *sipua.ServerTx) {
 	c := cmp.Or(conn.owner, conn.addressee(tx.Request))
 	if c == nil || c.loop.Closed() {
 		tx.Reply(sip.StatusNotFound)
-		conn.malformed(tx.Flow, errors.New("a request is for a user who has no client on this connection"))
+		conn.problem(tx.Request, errors.New("refused a message: a request is for a user who has no client on this connection"))
 		return
 	}
 	c.receive(tx)
@@ -199,16 +213,35 @@ func (conn *Conn) addressee(req *sip.Request) *Client {
 	return nil
 }
 
-func (conn *Conn) malformed(_ *sipua.Flow, err error) {
+// problem reports what the SIP layer has refused, to the client that it was for
+// if that is known. req may be nil.
+func (conn *Conn) problem(req *sip.Request, err error) {
 	if errors.Is(err, sipua.ErrTooLarge) {
 		err = wire.Also(err, ErrLimit)
 	}
-	if err = fmt.Errorf("refused a message: %w", err); conn.owner != nil {
-		conn.owner.problem(err)
+	c := conn.owner
+	if req != nil {
+		c, err = cmp.Or(c, conn.addressee(req)), withEmergencyOf(req, err)
+	}
+	if c != nil {
+		c.problem(err)
 		return
 	}
 	conn.log.Warn("problem", "error", err)
 	conn.events.Publish(ClientEvent{Event: Problem{err}})
+}
+
+// withEmergencyOf adds to the refusal of a request who, by its body, needs help.
+func withEmergencyOf(req *sip.Request, refusal error) error {
+	body, err := sipmsg.ReadBody(req)
+	if err != nil || body.Info == nil {
+		return refusal
+	}
+	said := body.Info.Indications
+	if !slices.Contains([]emergency.Indication{said.Alert, said.Emergency, said.ImminentPeril}, emergency.True) {
+		return refusal
+	}
+	return fmt.Errorf("%w; it reports an alert or emergency of %q on %q", refusal, body.Info.CallingUser, body.Info.CallingGroup)
 }
 
 func (conn *Conn) observe(trace Trace) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"io"
 	"net"
 
 	"github.com/mcptt-go/sdk/internal/client/app"
@@ -22,6 +23,17 @@ func (conn *Conn) detachDial(dial dialFunc) dialFunc {
 		return app.Detached(ctx, &conn.workers,
 			func() (net.Conn, error) { return dial(ctx, network, address) },
 			func(late net.Conn) { _ = late.Close() })
+	}
+}
+
+func detachListen[Socket io.Closer](conn *Conn, listen func(network, address string) (Socket, error)) func(context.Context, string, string) (Socket, error) {
+	if listen == nil {
+		return nil
+	}
+	return func(ctx context.Context, network, address string) (Socket, error) {
+		return app.Detached(ctx, &conn.workers,
+			func() (Socket, error) { return listen(network, address) },
+			func(late Socket) { _ = late.Close() })
 	}
 }
 

@@ -59,7 +59,7 @@ func (l *leg) handler() sipua.DialogHandler {
 	return sipua.DialogHandler{
 		OnRequest: l.receive, OnAck: l.acknowledged, OnEnd: l.ended,
 		Refresh: l.buildRefresh, OnRefreshed: l.refreshed,
-		InfoPackages: []string{"g.3gpp.mcptt-info"},
+		InfoPackages: []string{"g.3gpp.mcptt-info"}, EarlyAnswers: true,
 	}
 }
 
@@ -121,6 +121,10 @@ func (l *leg) followContact() {
 // takeAnswer keeps the call even if the answer is of no use: what the network
 // granted stands, and the app decides whether a call without speech is worth having.
 func (l *leg) takeAnswer(sdp []byte) {
+	if early := l.dialog.EarlyAnswer(); sdp == nil && early != nil {
+		body, _ := sipmsg.ReadBody(early) // The lack of an answer is reported below.
+		sdp = body.SDP
+	}
 	remote, err := l.negotiator.TakeAnswer(sdp)
 	switch {
 	case err == nil:

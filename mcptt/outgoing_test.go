@@ -263,7 +263,7 @@ func TestEveryWayToRefuseAPriorityCall(t *testing.T) {
 		"alert denied":             {asEmergencyWithAlert, 403, siptest.Info("emergency-ind=false", "alert-ind=false"), false, "set"},
 		"alert that was not asked": {asEmergency, 403, siptest.Info("emergency-ind=false", "alert-ind=true"), false, "set"},
 		"silent on the alert":      {asEmergencyWithAlert, 403, siptest.Info("emergency-ind=false"), true, "set MEA=3"},
-		"redirection":              {asEmergencyWithAlert, 302, "Contact: <sip:other@127.0.0.3>\n", true, "set MEA=3"},
+		"alternative service":      {asEmergencyWithAlert, 380, "Contact: <sip:other@127.0.0.3>\n", true, "set MEA=3"},
 		"server error":             {asEmergencyWithAlert, 503, "", true, "set MEA=3"},
 		"global failure":           {asEmergencyWithAlert, 603, "", true, "set MEA=3"},
 		"imminent peril":           {asImminentPeril, 403, siptest.Info("imminentperil-ind=false"), false, "clear"},

@@ -102,8 +102,11 @@ func TestStrangerGets403AndChangesNothing(t *testing.T) {
 	register, err := server.Next(ctx, "REGISTER")
 	require.NoError(t, err)
 
-	stranger, err := net.Dial("udp", regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(register.Header("Contact")))
-	require.NoError(t, err)
+	elsewhere := net.Dialer{LocalAddr: &net.UDPAddr{IP: net.IPv4(127, 0, 0, 2)}}
+	stranger, err := elsewhere.Dial("udp", regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(register.Header("Contact")))
+	if err != nil {
+		t.Skip("this machine has no second loopback address:", err)
+	}
 	siptest.Attach(t, stranger).Do("MESSAGE sip:unit7@fire.example SIP/2.0\nFrom: <sip:mcptt@mcptt.example>;tag=1\n"+siptest.Info(
 		"mcptt-calling-user-id="+string(unit8), "mcptt-calling-group-id="+string(fire1), "emergency-ind=true", "alert-ind=true"), 403)
 	require.ErrorContains(t, awaitEvent[mcptt.Problem](t, events).Err, stranger.LocalAddr().String())

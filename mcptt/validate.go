@@ -77,25 +77,44 @@ func (c *checks) target(name, url string) sipua.Target {
 	return target
 }
 
-// nextHops returns the targets to connect to and, behind a proxy, the Route to
-// the server.
-func (config *Config) nextHops() (targets []sipua.Target, serverRoute string, err error) {
+// link returns where to connect to, and who may answer.
+func (config *Config) link() (link sipua.LinkConfig, err error) {
 	var check checks
 	switch {
 	case config.Proxy != "":
-		targets = append(targets, check.target("Config.Proxy", config.Proxy))
+		link.Targets = append(link.Targets, check.target("Config.Proxy", config.Proxy))
 		if config.Server != "" {
-			serverRoute = "<" + check.target("Config.Server", config.Server).RouteURI() + ">"
+			link.Beyond = append(link.Beyond, check.target("Config.Server", config.Server))
 		}
 	case config.Server != "":
-		targets = append(targets, check.target("Config.Server", config.Server))
+		link.Targets = append(link.Targets, check.target("Config.Server", config.Server))
 	default:
 		check.field("Config.Server", errRequired)
 	}
 	for i, url := range config.Fallbacks {
-		targets = append(targets, check.target(fmt.Sprintf("Config.Fallbacks[%d]", i), url))
+		link.Targets = append(link.Targets, check.target(fmt.Sprintf("Config.Fallbacks[%d]", i), url))
 	}
-	return targets, serverRoute, check.err
+	for i, hosts := range config.TrustedHosts {
+		prefix, err := sipua.ParseHosts(hosts)
+		check.field(fmt.Sprintf("Config.TrustedHosts[%d]", i), err)
+		link.Trusted = append(link.Trusted, prefix)
+	}
+	link.KeepAlive, link.NoListen = config.KeepAlive, config.NoListen
+	return link, check.err
+}
+
+// suits refuses a sips: service identity unless every next hop is secure (RFC 5630 5.1.1).
+func (config *Config) suits(nextHops []sipua.Target) error {
+	inClear := slices.IndexFunc(nextHops, func(hop sipua.Target) bool { return hop.Transport != sipua.TLS })
+	if inClear < 0 {
+		return nil
+	}
+	var check checks
+	secure := func(uri URI) bool { return strings.HasPrefix(strings.ToLower(string(uri)), "sips:") }
+	complaint := fmt.Sprintf("is a sips: URI, which needs tls:// and not %v", nextHops[inClear])
+	check.that("Config.PSI", !secure(config.PSI), complaint)
+	check.that("Config.PreEstablishedPSI", !secure(config.PreEstablishedPSI), complaint)
+	return check.err
 }
 
 func (config *Config) validate() error {
@@ -137,6 +156,7 @@ func (config *Config) validate() error {
 
 func (config *Config) describesConn() bool {
 	return config.Server != "" || config.Proxy != "" || len(config.Fallbacks) > 0 || config.TLS != nil ||
+		len(config.TrustedHosts) > 0 || config.Listen != nil || config.NoListen || config.ListenPacket != nil ||
 		config.Dial != nil || config.KeepAlive != 0 || config.Logger != nil || config.Trace != nil
 }
 

@@ -12,7 +12,7 @@ func NewResponse(req *sip.Request, status int) *sip.Response {
 		switch name := h.Name(); {
 		case status > 100 && SameName(name, "To") && Tag(req, "To") == "":
 			res.AppendHeader(sip.NewHeader("To", h.Value()+";tag="+NewToken()))
-		case isEchoed(name), routed && SameName(name, "Record-Route"):
+		case isEchoed(name), routed && SameName(name, "Record-Route"), status == 100 && SameName(name, "Timestamp"):
 			res.AppendHeader(h)
 		}
 	}

@@ -9,6 +9,8 @@ import (
 	"runtime/debug"
 	"sync"
 	"time"
+
+	"github.com/emiago/sipgo/sip"
 )
 
 // The timer values of RFC 3261 table 4.
@@ -26,12 +28,15 @@ type Config struct {
 	// OnRequest sees each request once, except ACK, CANCEL, OPTIONS and those of a live Dialog. Of the requests
 	// in a dialog that the agent does not know, INVITE, UPDATE, INFO, PRACK and BYE get 481 and the rest come here.
 	OnRequest func(*ServerTx)
-	// OnMalformed reports input that was refused or dropped. The error never quotes the input.
-	OnMalformed func(*Flow, error)
+	// OnProblem reports input that the agent refused or dropped, and a Contact at which it cannot listen. req is
+	// nil unless it was well formed and from a host that counts. The error quotes no address, body or credential.
+	OnProblem func(req *sip.Request, err error)
 	// OnMessage sees every message, repeats included. It must neither keep wire nor send anything.
 	OnMessage func(sent bool, f *Flow, wire []byte)
 	// Logger is silent if nil.
 	Logger *slog.Logger
+	// NoRedirects makes a 3xx a final response like any other, for a user that follows them itself.
+	NoRedirects bool
 	// MaxPending limits the requests that wait for our answer. Further ones get 503.
 	MaxPending int
 }
@@ -50,12 +55,13 @@ type Agent struct {
 	draft        []byte // the request last encoded
 	scratch      []byte // the message on its way to a socket
 	sockets      map[*socket]struct{}
-	opened       uint64
+	opened       uint64 // counts sockets and dialogs
 	clients      map[clientKey]*transaction
 	servers      map[serverKey]*ServerTx
 	pendingBytes int
 	answers      answerMemory
 	dialogs      map[dialogKey]*Dialog
+	early        map[dialogKey]*early
 }
 
 // New returns an agent without connections.
@@ -73,6 +79,7 @@ func New(config Config) *Agent {
 		clients: map[clientKey]*transaction{},
 		servers: map[serverKey]*ServerTx{},
 		dialogs: map[dialogKey]*Dialog{},
+		early:   map[dialogKey]*early{},
 	}
 	a.ctx, a.cancel = context.WithCancel(context.Background())
 	a.random.Seed(uint64(a.clock.epoch.UnixNano()), 0)
@@ -99,6 +106,7 @@ func (a *Agent) Close() {
 		clear(a.clients)
 		clear(a.servers)
 		clear(a.dialogs)
+		clear(a.early)
 		a.answers = answerMemory{}
 	}
 	a.mu.Unlock()

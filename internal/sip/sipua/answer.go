@@ -2,10 +2,10 @@ package sipua
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -14,7 +14,12 @@ import (
 
 const statusBadInfoPackage = 469
 
-var errAnswered = fmt.Errorf("%w: the INVITE was cancelled or answered before", ErrEnded)
+var (
+	errAnswered    = fmt.Errorf("%w: the INVITE was cancelled or answered before", ErrEnded)
+	errOutOfOrder  = errors.New("CSeq is out of order")
+	errInfoPackage = errors.New("its Info-Package is not one that this call takes")
+	errGlare       = errors.New("it crossed an offer of ours, and its sender should try again")
+)
 
 // unackedAnswer is our 2xx to an INVITE, repeated until its ACK comes (RFC 3261 13.3.1.4).
 type unackedAnswer struct {
@@ -43,6 +48,9 @@ func (tx *ServerTx) Accept(path Path, res *sip.Response, auth *Authenticator, ha
 	}
 	err := errAnswered
 	if !tx.answered {
+		if c := tx.Flow.connection; c != nil && c.keepsCalls && c.flow.usable() {
+			c.keep(d)
+		}
 		err = d.agree(tx, res)
 	}
 	if err != nil {
@@ -51,7 +59,7 @@ func (tx *ServerTx) Accept(path Path, res *sip.Response, auth *Authenticator, ha
 		return d
 	}
 	d.unacked.first = true
-	a.dialogs[d.key] = d
+	a.addDialog(d)
 	return d
 }
 
@@ -69,6 +77,7 @@ func (d *Dialog) agree(tx *ServerTx, res *sip.Response) error {
 	}
 	if req.IsInvite() {
 		d.awaitAck(tx, bytes.Clone(wire))
+		d.earlyAnswer = nil
 	}
 	d.refreshTarget(req)
 	d.follow(tx.Flow)
@@ -125,7 +134,7 @@ func (d *Dialog) receive(tx *ServerTx) {
 		d.remoteTag, d.remoteCSeq = tag, 0
 	}
 	if req.CSeq().SeqNo < d.remoteCSeq {
-		tx.Respond(newResponse(req, sip.StatusInternalServerError, tx.Flow.warning("CSeq is out of order")))
+		tx.refuse(sip.StatusInternalServerError, errOutOfOrder)
 		return
 	}
 	d.remoteCSeq = req.CSeq().SeqNo
@@ -137,16 +146,19 @@ func (d *Dialog) receive(tx *ServerTx) {
 		tx.Reply(sip.StatusOK)
 		d.receiveBye()
 	case d.state == ended:
-		tx.Reply(sip.StatusCallTransactionDoesNotExists)
+		tx.refuse(sip.StatusCallTransactionDoesNotExists, ErrEnded)
+	case req.Method == sip.OPTIONS:
+		tx.Respond(capabilities(req))
+	case req.Method == sip.PRACK:
+		tx.refuse(sip.StatusCallTransactionDoesNotExists, errUnknownPrack)
 	case req.Method == sip.INFO && !d.acceptsInfo(req):
-		tx.Respond(newResponse(req, statusBadInfoPackage, d.recvInfo()))
+		tx.refuse(statusBadInfoPackage, errInfoPackage, d.recvInfo())
 	case req.IsInvite() && d.inbound != nil: // RFC 3261 14.2
-		wait := seconds(d.agent.Between(0, 11*time.Second))
-		tx.Respond(newResponse(req, sip.StatusInternalServerError, sip.NewHeader("Retry-After", wait)))
+		tx.refuse(sip.StatusInternalServerError, errEarlyOffer, d.agent.retrySoon())
 	case d.crossesOurOffer(req):
-		tx.Reply(sip.StatusRequestPending)
+		tx.refuse(sip.StatusRequestPending, errGlare)
 	case d.handler.OnRequest == nil:
-		tx.Reply(sip.StatusNotImplemented)
+		tx.refuse(sip.StatusNotImplemented, errNoHandler)
 	default:
 		if tx.dialog = d; req.IsInvite() {
 			d.stopAwaitingAck() // the peer has our 2xx, or it would not go on (RFC 5407 3.1.4)

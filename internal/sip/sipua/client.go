@@ -4,7 +4,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// ClientTx is a request that we sent, across the transactions that its authentication takes.
+// ClientTx is a request that we sent, across the transactions that authentication and redirection take.
 type ClientTx struct {
 	agent   *Agent
 	path    Path
@@ -18,10 +18,13 @@ type ClientTx struct {
 	finished   bool // no further transaction may start
 	challenges int
 	lastRealms []realm // those that the previous response challenged
+
+	redirection redirection
 }
 
-// Send sends a request other than INVITE, ACK and CANCEL, with our Via added and challenges answered. done gets
-// the final response or an error, exactly once. With a nil auth, a 401 or 407 is a response like any other.
+// Send sends a request other than INVITE, ACK and CANCEL, with our Via added, challenges answered and a 3xx
+// followed. done gets the final response or an error, exactly once. With a nil auth, a 401 or 407 is a response like
+// any other.
 func (a *Agent) Send(path Path, req *sip.Request, auth *Authenticator, done func(*sip.Response, error)) *ClientTx {
 	if done == nil {
 		done = func(*sip.Response, error) {}
@@ -59,19 +62,21 @@ func (tx *ClientTx) attempt() {
 }
 
 func (tx *ClientTx) receive(res *sip.Response, err error) {
-	challenged := err == nil && (res.StatusCode == sip.StatusUnauthorized || res.StatusCode == sip.StatusProxyAuthRequired)
-	if challenged && tx.auth != nil && !tx.finished {
+	switch {
+	case err != nil || tx.finished || res.StatusCode < 300:
+		tx.report(res, err)
+	case tx.auth != nil && (res.StatusCode == sip.StatusUnauthorized || res.StatusCode == sip.StatusProxyAuthRequired):
 		tx.authenticate(res)
-		return
+	case tx.agent.config.NoRedirects || !tx.redirect(res):
+		tx.report(res, nil)
 	}
-	tx.report(res, err)
 }
 
 // retry sends the request again as a new transaction (RFC 3261 8.1.3.5).
 func (tx *ClientTx) retry() {
 	tx.sentBefore = true
 	if tx.dialog != nil {
-		tx.request.cseq = tx.dialog.nextCSeq()
+		tx.request.cseq, tx.path = tx.dialog.nextCSeq(), tx.dialog.way()
 	} else {
 		tx.request.cseq++
 	}

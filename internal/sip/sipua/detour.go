@@ -23,9 +23,9 @@ type detour struct {
 	notBefore  time.Duration
 }
 
-func (l *Link) route(size int, use func(*Flow)) {
-	main, d := l.Flow(), &l.detour
-	if main == nil || main.reliable() {
+func (c *connection) route(size int, use func(*Flow)) {
+	main, d := c.flow, &c.detour
+	if main.closed || main.reliable() {
 		use(main)
 		return
 	}
@@ -35,9 +35,9 @@ func (l *Link) route(size int, use func(*Flow)) {
 		d.held = append(d.held, use)
 	case d.flow.usable() && (large || d.flow.requests > 0): // a small request must not overtake a large one
 		use(d.flow)
-	case large && d.cancelDial == nil && l.agent.now() >= d.notBefore:
+	case large && d.cancelDial == nil && main.agent.now() >= d.notBefore:
 		d.held = append(d.held, use)
-		l.dialDetour()
+		c.dialDetour()
 	default:
 		use(main)
 	}
@@ -45,29 +45,34 @@ func (l *Link) route(size int, use func(*Flow)) {
 
 // dialDetour goes on dialling after the held requests have left by UDP: on a slow path that also drops large
 // datagrams, TCP is the only way through for the next try.
-func (l *Link) dialDetour() {
-	d, target := &l.detour, l.Target()
+func (c *connection) dialDetour() {
+	a, d, target := c.link.agent, &c.detour, c.server()
 	target.Transport = TCP
-	if server := l.flow.remote; server.IsValid() {
+	if server := c.flow.remote; server.IsValid() {
 		target.Host, target.Port = server.Addr().String(), server.Port()
 	}
-	l.agent.arm(&d.patience, detourPatience, func() { d.release(l.Flow()) })
-	d.cancelDial = l.connect(target, func(f *Flow, err error) {
-		d.cancelDial, d.flow = nil, f
+	c.flow.noteWait()
+	a.arm(&d.patience, detourPatience, func() { d.release(c.flow) })
+	dial := func(ctx context.Context) (dialled, error) { return c.link.config.dial(ctx, target) }
+	d.cancelDial = a.inBackground(dial, func(result dialled, err error) {
+		d.cancelDial, d.flow = nil, nil
 		if err != nil {
-			l.agent.config.Logger.Debug("large SIP requests go by UDP", "error", err)
-			d.notBefore, f = l.agent.now()+detourPause, l.Flow()
-		} else {
-			f.lost = func(error) { l.loseDetour(f) }
+			a.config.Logger.Debug("large SIP requests go by UDP", "error", err)
+			d.notBefore = a.now() + detourPause
+			d.release(c.flow)
+			return
 		}
+		f := c.newFlow(result, target)
+		f.lost = func(error) { c.loseDetour(f) }
+		d.flow = f
 		d.release(f)
 	})
 }
 
 // loseDetour treats a connection that ended without a word, as when a firewall accepts it, like a refused one.
-func (l *Link) loseDetour(f *Flow) {
-	if d := &l.detour; d.flow == f && !f.spoke {
-		d.notBefore = l.agent.now() + detourPause
+func (c *connection) loseDetour(f *Flow) {
+	if d := &c.detour; d.flow == f && !f.spoke {
+		d.notBefore = f.agent.now() + detourPause
 	}
 }
 
@@ -81,8 +86,8 @@ func (d *detour) release(f *Flow) {
 	}
 }
 
-func (l *Link) dropDetour(cause error, grace time.Duration) {
-	d := &l.detour
+func (c *connection) dropDetour(cause error, grace time.Duration) {
+	d := &c.detour
 	if d.cancelDial != nil {
 		d.cancelDial()
 	}

@@ -2,150 +2,211 @@ package sipua
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"time"
 )
 
-const dialTimeout = 5 * time.Second
+const (
+	dialTimeout = 5 * time.Second
+	// portTries is how many UDP ports are tried in search of one whose TCP twin is free.
+	portTries = 4
+)
 
 var errNoConnection = errors.New("the dialler gave no connection")
 
-// connect dials in the background. done runs under the lock, unless the dial was cancelled first.
-func (l *Link) connect(target Target, done func(*Flow, error)) context.CancelFunc {
-	a := l.agent
+// dialled is the sockets of a connection, before the agent has taken them over.
+type dialled struct {
+	conn      net.Conn
+	listener  net.Listener // nil if nothing listens at the Contact
+	listenErr error
+	roundTrip time.Duration // of the TCP handshake
+}
+
+func (d dialled) close() {
+	if d.conn != nil {
+		_ = d.conn.Close()
+	}
+	if d.listener != nil {
+		_ = d.listener.Close()
+	}
+}
+
+// inBackground runs dial without the lock. done runs with it, unless the dial was cancelled first.
+func (a *Agent) inBackground(dial func(context.Context) (dialled, error), done func(dialled, error)) context.CancelFunc {
 	ctx, cancel := context.WithCancel(a.ctx)
 	a.work.Go(func() {
 		defer cancel()
-		conn, err := l.config.dial(ctx, a, target)
+		result, err := dialled{}, fmt.Errorf("%w: %w", ErrTransport, errNoConnection)
+		a.protect(func() { result, err = dial(ctx) })
 		wanted := false
 		a.enter(func() {
-			switch wanted = ctx.Err() == nil; {
-			case wanted && err != nil:
-				done(nil, err)
-			case wanted:
-				done(l.adopt(conn, target), nil)
+			wanted = ctx.Err() == nil
+			if wanted {
+				done(result, err)
 			}
 		})
-		if !wanted && err == nil {
-			_ = conn.Close()
+		if !wanted {
+			result.close()
 		}
 	})
 	return cancel
 }
 
-func (l *Link) adopt(conn net.Conn, target Target) *Flow {
-	var f *Flow
-	if target.Transport == UDP {
-		f = l.agent.openPackets(conn)
-	} else {
-		f = l.agent.openStream(conn, target.Transport)
+// open connects to a target, and listens at what will be the Contact.
+func (c *LinkConfig) open(ctx context.Context, target Target) (dialled, error) {
+	d, err := c.dial(ctx, target)
+	if err != nil {
+		return dialled{}, err
 	}
-	if l.config.KeepAlive > 0 {
-		f.monitor = newMonitor(f, target, l.config.KeepAlive)
+	local := addrPort(d.conn.LocalAddr())
+	switch target.Transport {
+	case UDP:
+		return c.openUDP(ctx, d.conn, target)
+	case TCP:
+		d.listener, d.listenErr = c.listenBeside(ctx, d.conn, local)
+	case TLS:
+		raw := d.conn
+		if d.conn, err = c.secure(ctx, raw, target); err != nil {
+			return dialled{}, err
+		}
+		if accepting := c.acceptingTLS(target); accepting != nil {
+			d.listener, d.listenErr = c.listenBeside(ctx, raw, local)
+			d.listener = secureListener(d.listener, accepting)
+		}
 	}
-	return f
+	return d, nil
 }
 
-func (c *LinkConfig) dial(ctx context.Context, a *Agent, target Target) (net.Conn, error) {
+// dial makes the bare connection, which for TLS is one of TCP.
+func (c *LinkConfig) dial(ctx context.Context, target Target) (dialled, error) {
 	network, dial := "tcp", c.Dial
 	if target.Transport == UDP {
 		network = "udp"
 	}
 	if dial == nil {
-		dial = dialSystem
+		dial = new(net.Dialer).DialContext
 	}
-	limited, cancel := context.WithTimeout(ctx, dialTimeout)
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	var conn net.Conn
-	var err error
-	a.protect(func() { conn, err = dial(limited, network, target.address()) })
+	began := time.Now()
+	conn, err := dial(ctx, network, target.address())
 	if err == nil && conn == nil {
 		err = errNoConnection
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w: %v: %w", ErrTransport, target, err)
+		return dialled{}, fmt.Errorf("%w: %v: %w", ErrTransport, target, err)
 	}
-	if target.Transport == TLS {
-		return c.secure(ctx, conn, target)
-	}
-	return conn, nil
+	return dialled{conn: conn, roundTrip: time.Since(began)}, nil
 }
 
-func (c *LinkConfig) secure(ctx context.Context, conn net.Conn, target Target) (net.Conn, error) {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if c.TLS != nil {
-		config = c.TLS.Clone()
-	}
-	if config.ServerName == "" {
-		config.ServerName = target.Host
-	}
-	if verify := config.VerifyPeerCertificate; verify != nil {
-		config.VerifyPeerCertificate = func(raw [][]byte, chains [][]*x509.Certificate) error {
-			return asUntrusted(verify(raw, chains))
-		}
-	}
-	if verify := config.VerifyConnection; verify != nil {
-		config.VerifyConnection = func(state tls.ConnectionState) error { return asUntrusted(verify(state)) }
-	}
-	secure := tls.Client(conn, config)
-	err := handshake(ctx, secure)
-	if err == nil {
-		return secure, nil
-	}
-	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
-		return nil, fmt.Errorf("%w: %v: %w", ErrCertificate, target, err)
-	}
-	return nil, fmt.Errorf("%w: %v: %w", ErrTransport, target, err)
-}
-
-// asUntrusted makes the verdict of an app's own check, such as pinning, look like that of the standard one.
-func asUntrusted(err error) error {
-	if err == nil {
-		return nil
-	}
-	return &tls.CertificateVerificationError{Err: err}
-}
-
-// openSocket is an unconnected UDP socket meant for one server. Unlike a connected one it sees strangers, so that
-// a server that sends from another port is told so, and the operator too.
+// openSocket is an unconnected UDP socket meant for one server. Unlike a connected one, it hears the server's
+// other ports.
 type openSocket struct {
-	*net.UDPConn
+	net.PacketConn
 	server net.Addr
 }
 
 func (s openSocket) RemoteAddr() net.Addr { return s.server }
 
-func dialSystem(ctx context.Context, network, address string) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, network, address)
-	if err != nil || network != "udp" {
-		return conn, err
+func (s openSocket) Write(data []byte) (int, error) { return s.WriteTo(data, s.server) }
+
+func (s openSocket) Read(buffer []byte) (int, error) {
+	n, _, err := s.ReadFrom(buffer)
+	return n, err
+}
+
+// openUDP trades a connected socket, which has found the local address that leads to the server, for an
+// unconnected one. It listens for TCP on the same port (RFC 3261 18.2.1).
+func (c *LinkConfig) openUDP(ctx context.Context, connected net.Conn, target Target) (dialled, error) {
+	listen, listenPacket := c.listenerFor(connected), c.ListenPacket
+	if listenPacket == nil && c.Dial == nil {
+		listenPacket = new(net.ListenConfig).ListenPacket
 	}
-	defer conn.Close() // it only served to find the local address that routes to the server
-	local := *conn.LocalAddr().(*net.UDPAddr)
-	local.Port = 0
-	unconnected, err := net.ListenUDP(network, &local)
+	local := addrPort(connected.LocalAddr())
+	if listenPacket == nil || !isSpecific(local) {
+		d := dialled{conn: connected}
+		d.listener, d.listenErr = listen.at(ctx, local)
+		return d, nil
+	}
+	defer connected.Close()
+	for try := 1; ; try++ {
+		socket, err := listenPacket(ctx, "udp", anyPortOf(local).String())
+		if err != nil {
+			return dialled{}, fmt.Errorf("%w: %v: %w", ErrTransport, target, err)
+		}
+		d := dialled{conn: openSocket{socket, connected.RemoteAddr()}}
+		d.listener, d.listenErr = listen.at(ctx, addrPort(socket.LocalAddr()))
+		if d.listenErr == nil || try == portTries {
+			return d, nil
+		}
+		d.close()
+	}
+}
+
+// listenBeside prefers the connection's own port, since some servers dial the address that a request came from.
+func (c *LinkConfig) listenBeside(ctx context.Context, conn net.Conn, local netip.AddrPort) (net.Listener, error) {
+	listen := c.listenerFor(conn)
+	if listen == nil {
+		return nil, nil
+	}
+	sharePort(conn)
+	if listener, err := listen.at(ctx, local); err == nil {
+		return listener, nil
+	}
+	return listen.at(ctx, anyPortOf(local))
+}
+
+// ListenFunc opens a listener, as [net.ListenConfig.Listen] does.
+type ListenFunc func(ctx context.Context, network, address string) (net.Listener, error)
+
+// listenerFor returns nil if nothing is to listen. The system can only listen beside a socket of its own.
+func (c *LinkConfig) listenerFor(conn net.Conn) ListenFunc {
+	if c.NoListen || !isSpecific(addrPort(conn.LocalAddr())) {
+		return nil
+	}
+	if c.Listen != nil {
+		return c.Listen
+	}
+	switch conn.(type) {
+	case *net.TCPConn, *net.UDPConn:
+		return new(net.ListenConfig).Listen
+	}
+	return nil
+}
+
+func (listen ListenFunc) at(ctx context.Context, local netip.AddrPort) (net.Listener, error) {
+	if listen == nil {
+		return nil, nil
+	}
+	listener, err := listen(ctx, "tcp", local.String())
 	if err != nil {
 		return nil, err
 	}
-	return openSocket{unconnected, conn.RemoteAddr()}, nil
+	return listener, nil
 }
 
-// openPackets makes the flow of a UDP link.
+// isSpecific reports whether an address names one interface.
+func isSpecific(address netip.AddrPort) bool {
+	return address.IsValid() && !address.Addr().IsUnspecified()
+}
+
+func anyPortOf(address netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(address.Addr(), 0) }
+
+// openPackets makes the flow of a dialled UDP socket.
 func (a *Agent) openPackets(conn net.Conn) *Flow {
 	var s *socket
 	var read func([]byte) (int, net.Addr, error)
 	server := conn.RemoteAddr()
 	if open, ok := conn.(openSocket); ok {
 		read = open.ReadFrom
-		s = newPacketSocket(open.UDPConn, func(data []byte, to net.Addr) error {
+		s = newPacketSocket(open.PacketConn, func(data []byte, to net.Addr) error {
 			if _, err := open.WriteTo(data, to); err != nil && to == server {
 				return err
 			}
-			return nil // what cannot be sent to a stranger is no fault of the link
+			return nil // what cannot be sent elsewhere is no fault of the link
 		})
 	} else {
 		read = func(buffer []byte) (int, net.Addr, error) {
@@ -160,17 +221,4 @@ func (a *Agent) openPackets(conn net.Conn) *Flow {
 	f := a.newFlow(s, UDP, conn.LocalAddr(), server)
 	a.open(s, func() error { return a.readPackets(read, f.receiveFrom) }, f.fail)
 	return f
-}
-
-func (f *Flow) receiveFrom(in incoming, from net.Addr) {
-	if addrPort(from) == f.remote {
-		f.receive(in)
-		return
-	}
-	if in.request != nil && !f.closed {
-		stranger := f.agent.newFlow(f.socket, UDP, net.UDPAddrFromAddrPort(f.local), from)
-		stranger.sharesSocket = true
-		stranger.trace(false, in.wire)
-		stranger.refuse(in.request, fmt.Errorf("%w: %v", ErrStranger, stranger.remote))
-	}
 }

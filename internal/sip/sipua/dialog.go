@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -32,6 +33,8 @@ type DialogHandler struct {
 	OnRefreshed func(*sip.Response)
 	// InfoPackages are those that we accept. INFO of any other gets 469 (RFC 6086).
 	InfoPackages []string
+	// EarlyAnswers says that the user asks Dialog.EarlyAnswer, so that our INVITE can offer 100rel (RFC 3262).
+	EarlyAnswers bool
 }
 
 // dialogKey leaves out the remote tag, which our own INVITE has yet to learn.
@@ -49,6 +52,8 @@ const (
 type Dialog struct {
 	agent   *Agent
 	path    Path
+	kept    *connection // the link's former one, if the dialog has stayed on it
+	number  uint64      // in the order of making
 	auth    *Authenticator
 	handler DialogHandler
 
@@ -74,6 +79,7 @@ type Dialog struct {
 	inbound        *ServerTx                  // the peer's unanswered re-INVITE
 	abortedInbound func()                     // its OnCancel, once the end of the dialog has answered it
 	unacked        *unackedAnswer
+	earlyAnswer    *sip.Response
 	session        sessionTimer
 }
 
@@ -88,6 +94,35 @@ func (d *Dialog) RemoteTag() string { return d.remoteTag }
 
 // RemoteTarget returns the URI of the peer's latest Contact.
 func (d *Dialog) RemoteTarget() string { return d.target }
+
+// Path returns where a request goes that concerns the dialog. After a link has moved to another server, that is
+// the connection to the former one, for as long as it answers.
+func (d *Dialog) Path() Path {
+	d.leaveIfDoubted()
+	return d.way()
+}
+
+func (d *Dialog) leaveIfDoubted() {
+	if d.kept != nil && d.kept.doubted {
+		d.Move()
+	}
+}
+
+func (d *Dialog) way() Path {
+	if d.kept != nil {
+		return d.kept
+	}
+	return d.path
+}
+
+// Move has the dialog follow its link to the current server, which may not know it.
+func (d *Dialog) Move() { d.kept = nil }
+
+func (a *Agent) addDialog(d *Dialog) {
+	a.opened++
+	d.number = a.opened
+	a.dialogs[d.key] = d
+}
 
 func (a *Agent) dialogOf(req *sip.Request) *Dialog {
 	if len(a.dialogs) == 0 {
@@ -130,7 +165,7 @@ func (d *Dialog) send(req *sip.Request, report func(*sip.Response, error)) *Clie
 }
 
 func (d *Dialog) start(req outgoing, report func(*sip.Response, error)) *ClientTx {
-	tx := &ClientTx{agent: d.agent, path: d.path, auth: d.auth, request: req, dialog: d, report: report}
+	tx := &ClientTx{agent: d.agent, path: d.way(), auth: d.auth, request: req, dialog: d, report: report}
 	tx.attempt()
 	return tx
 }
@@ -161,11 +196,19 @@ func (d *Dialog) address(req *sip.Request, cseq uint32) outgoing {
 	return outgoing{Request: req, uri: uri, cseq: cseq}
 }
 
-// shareContact remembers the Contact of a message of ours, or gives it the last one.
+// shareContact remembers the Contact of a message of ours, or gives it the last one. On a former connection, it
+// names that connection.
 func (d *Dialog) shareContact(m sip.Message) {
-	if contact := sipsyntax.Value(m, "Contact"); contact != "" {
-		d.contact = contact
-	} else if d.contact != "" {
+	d.contact = cmp.Or(sipsyntax.Value(m, "Contact"), d.contact)
+	if d.contact == "" {
+		return
+	}
+	if address, err := sipsyntax.ParseAddress(d.contact); d.kept != nil && err == nil {
+		user := address.URI[strings.IndexByte(address.URI, ':')+1:]
+		user = user[:max(strings.IndexByte(user, '@'), 0)]
+		d.contact = strings.Replace(d.contact, address.URI, d.kept.flow.Contact(user), 1)
+	}
+	if sipsyntax.Value(m, "Contact") != d.contact {
 		sipsyntax.Set(m, "Contact", d.contact)
 	}
 }

@@ -186,13 +186,16 @@ func (auth *Authenticator) credentials(req outgoing) []sip.Header {
 		}
 	}
 	auth.known = slices.DeleteFunc(auth.known, func(c *challenge) bool { return c.auts != nil }) // good for one use
-	if headers == nil && auth.secrets.AKA != nil && req.Method == sip.REGISTER {
-		return []sip.Header{auth.identify(req)}
+	if req.Method == sip.REGISTER && !slices.ContainsFunc(headers, isAuthorization) {
+		return append(headers, auth.identify(req))
 	}
 	return headers
 }
 
-// identify names the private identity, which the network needs to make an AKA challenge (TS 24.229 5.1.1.2.2).
+func isAuthorization(h sip.Header) bool { return h.Name() == "Authorization" }
+
+// identify names the private identity, which an IMS core needs to make its challenge (TS 24.229 5.1.1.2.2 and
+// 5.1.1.2.3).
 func (auth *Authenticator) identify(req outgoing) sip.Header {
 	blank := digest.Credentials{Username: auth.secrets.Username, Realm: req.Recipient.Host, URI: req.uri}
 	return sip.NewHeader("Authorization", blank.String())

@@ -17,6 +17,9 @@ var (
 	ErrDown = errors.New("no connection to the peer")
 	// ErrTransport means that the connection failed. A request on it may have arrived.
 	ErrTransport = errors.New("connection failed")
+	// ErrMoved comes with ErrTransport when a silent connection was left for one that answers. The request can be
+	// sent again at once.
+	ErrMoved = errors.New("moved to a connection that answers")
 	// ErrTooLarge means that a message is over the size limit, which the error names.
 	ErrTooLarge = sipsyntax.ErrTooLarge
 	// ErrHeader means that a message was not sent, because its start line or a header holds a line break.
@@ -38,8 +41,8 @@ var (
 var (
 	// ErrCertificate means that the server's TLS certificate was not accepted.
 	ErrCertificate = errors.New("the server's certificate was not accepted")
-	// ErrStranger means that a request came from an address other than the server's.
-	ErrStranger = errors.New("request from an address other than the server's")
+	// ErrStranger means that a message or a connection came from a host other than the server's.
+	ErrStranger = errors.New("not from a host of the server")
 )
 
 // AuthError reports a challenge that could not be met. It holds no secret.

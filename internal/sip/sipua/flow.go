@@ -30,18 +30,27 @@ type Flow struct {
 	transport     Transport
 	local, remote netip.AddrPort
 	peer          net.Addr
+	alsoTo        net.Addr // where else responses go, if anywhere
+	contactPort   uint16
 	via           string // our Via line, up to the branch
 	tlsState      *tls.ConnectionState
 
 	sharesSocket bool
-	monitor      *monitor    // nil unless a Link owns the flow
+	stranger     bool        // whatever comes on it is refused
+	connection   *connection // nil unless the flow is a Link's
+	monitor      *monitor    // nil unless a Link dialled it
 	lost         func(error) // tells the flow's owner
 	onClose      []func()
-	dependants   list.List // of dependant, oldest first
-	requests     int       // ours, without a final response
-	lineEnds     int       // since the last message
-	spoke        bool      // a message has arrived
+	dependants   *list.List // of dependant, oldest first
+	requests     int        // ours, without a final response
+	lineEnds     int        // since the last message
+	spoke        bool       // a message has arrived
 	closed       bool
+
+	heardAt   time.Duration // or when the flow was opened
+	busySince time.Duration // when the requests last rose from none
+	probe     *transaction  // that of an urgent link, until anything is heard
+	probedAt  time.Duration
 }
 
 // dependant is a transaction that cannot outlive its flow.
@@ -49,8 +58,15 @@ type dependant interface{ flowLost(error) }
 
 func (a *Agent) newFlow(s *socket, transport Transport, local, remote net.Addr) *Flow {
 	f := &Flow{agent: a, socket: s, transport: transport, local: addrPort(local), remote: addrPort(remote), peer: remote}
-	f.via = "Via: SIP/2.0/" + strings.ToUpper(transport.String()) + " " + f.sentBy() + ";rport;branch="
+	f.dependants, f.heardAt = list.New(), a.now()
+	f.listenOn(f.local.Port())
 	return f
+}
+
+// listenOn sets the port that Via and Contact name.
+func (f *Flow) listenOn(port uint16) {
+	f.contactPort = port
+	f.via = "Via: SIP/2.0/" + strings.ToUpper(f.transport.String()) + " " + f.sentBy() + ";rport;branch="
 }
 
 // addrPort returns the zero value for an address that is not IP, as an injected connection's may be.
@@ -91,7 +107,7 @@ func (f *Flow) sentBy() string {
 	if !f.local.IsValid() {
 		return "unknown.invalid"
 	}
-	return netip.AddrPortFrom(f.local.Addr().WithZone(""), f.local.Port()).String()
+	return netip.AddrPortFrom(f.local.Addr().WithZone(""), f.contactPort).String()
 }
 
 // Closed reports whether the flow has ended.
@@ -145,6 +161,27 @@ func (f *Flow) usable() bool { return f != nil && !f.closed && !f.agent.closed }
 
 func (f *Flow) reliable() bool { return f.transport != UDP }
 
+// heard notes a sign of life.
+func (f *Flow) heard() {
+	f.heardAt = f.agent.now()
+	f.monitor.endProbe()
+	if f.connection != nil {
+		f.connection.heardOn(f)
+	}
+}
+
+func (f *Flow) silence() time.Duration { return f.agent.now() - f.heardAt }
+
+// noteWait comes before each request that will wait for an answer.
+func (f *Flow) noteWait() {
+	if f.requests == 0 {
+		f.busySince = f.agent.now()
+	}
+}
+
+// waited returns how long the pending requests have met nothing but silence.
+func (f *Flow) waited() time.Duration { return f.agent.now() - max(f.heardAt, f.busySince) }
+
 // sendRequest queues a request with this flow's Via. After an error, nothing was sent.
 func (f *Flow) sendRequest(e envelope) error {
 	if !f.usable() {
@@ -172,9 +209,16 @@ func (f *Flow) sendRequest(e envelope) error {
 }
 
 func (f *Flow) sendResponse(wire []byte) {
-	if f.write(wire) {
-		f.trace(true, wire)
+	if f.closed && f.heir() != nil {
+		f = f.heir()
 	}
+	if !f.write(wire) {
+		return
+	}
+	if f.alsoTo != nil {
+		_ = f.socket.enqueue(wire, f.alsoTo, maxQueued) // as if it were lost on the way
+	}
+	f.trace(true, wire)
 }
 
 // write queues bytes that cannot be refused. A stream whose peer has let the queue fill is given up.

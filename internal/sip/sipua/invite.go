@@ -29,6 +29,7 @@ type invitation struct {
 	cancelWanted bool
 	cancelSent   bool
 	acks         []sentAck
+	earlyPeers   []*earlyPeer
 }
 
 type sentAck struct {
@@ -51,7 +52,10 @@ func (a *Agent) Invite(path Path, req *sip.Request, auth *Authenticator, handler
 		target:    req.Recipient.String(),
 		localCSeq: firstCSeq(req),
 	}
-	a.dialogs[d.key] = d
+	a.addDialog(d)
+	if handler.EarlyAnswers {
+		req.AppendHeader(sip.NewHeader("Supported", "100rel"))
+	}
 	d.sendFirstInvite(req)
 	d.contact = sipsyntax.Value(req, "Contact") // not before the INVITE has left
 	return d
@@ -107,6 +111,7 @@ func (d *Dialog) invite(req outgoing, done func(*sip.Response, error)) {
 
 func (inv *invitation) receive(res *sip.Response, err error) {
 	if err == nil && res.IsProvisional() {
+		inv.prack(res)
 		inv.proceed(res.StatusCode)
 		return
 	}
@@ -181,8 +186,12 @@ func (inv *invitation) acknowledge(res *sip.Response) {
 	}
 	request := inv.tx.request
 	if len(inv.acks) > 0 {
-		d = &Dialog{agent: d.agent, path: d.path, auth: d.auth, key: d.key, local: d.local, target: request.uri, localCSeq: request.cseq}
+		d = d.fork(request)
 		defer d.sendBye()
+	}
+	d.earlyAnswer = nil
+	if peer := inv.earlyPeerOf(res); peer != nil {
+		d.earlyAnswer = peer.answer
 	}
 	if inv.first {
 		d.establish(res)
@@ -197,9 +206,14 @@ func (inv *invitation) acknowledge(res *sip.Response) {
 	}
 }
 
+// fork returns the start of a dialog with another peer that our first INVITE has reached.
+func (d *Dialog) fork(invite outgoing) *Dialog {
+	return &Dialog{agent: d.agent, path: d.way(), auth: d.auth, key: d.key, local: d.local, target: invite.uri, localCSeq: d.localCSeq}
+}
+
 // sendAck prefers the INVITE's flow. If the ACK is lost, the 2xx comes again.
 func (inv *invitation) sendAck(ack envelope) {
-	path := inv.dialog.path
+	path := inv.dialog.way()
 	if f := inv.tx.current.flow; f.usable() {
 		path = f
 	}

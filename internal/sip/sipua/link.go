@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"time"
 )
@@ -25,20 +26,34 @@ var (
 	errFailOver       = errors.New("moving to the next server")
 )
 
-// LinkConfig says where a Link connects to, and how.
+// LinkConfig says where a Link connects to, and how. Its functions run without the lock, except those named On.
 type LinkConfig struct {
-	// Targets are tried in order, round and round.
+	// Targets are tried in order, round and round. Any port of their hosts may speak to the link.
 	Targets []Target
+	// Beyond are servers behind the targets, and Trusted any other hosts, that may speak to it too.
+	Beyond  []Target
+	Trusted []netip.Prefix
 	// TLS is for TLS targets. If nil, the certificate is verified against the system's roots.
 	TLS *tls.Config
 	// Dial replaces the system's dialler. Its network is "udp" or "tcp". It must return when its context ends.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
-	// KeepAlive is the silence after which the peer is probed. Zero means 25 seconds; a negative value turns off
-	// all probing.
+	// Listen opens the listener at the Contact. If nil, the system does, beside a socket that is its own.
+	Listen ListenFunc
+	// NoListen leaves the Contact without a listener.
+	NoListen bool
+	// ListenPacket opens the unconnected socket that takes the place of a dialled one of UDP. If nil, the system
+	// does, provided that Dial is nil too.
+	ListenPacket func(ctx context.Context, network, address string) (net.PacketConn, error)
+	// KeepAlive is the silence after which the peer is probed. Zero means 25 seconds; with a negative value, it is
+	// only probed while something urgent waits.
 	KeepAlive time.Duration
-	// OnChange reports that the link is up, that it is down, or that it is still down for a new reason.
-	// A loss is reported before the requests that it costs.
+	// OnChange reports that the link is up on a new connection, that it is down, or that it is still down for a
+	// new reason. A loss is reported before the requests that it costs. A link that moves to a connection that
+	// has overtaken its last is not down in between.
 	OnChange func(up bool, err error)
+	// OnRebind reports that the server sees the current connection come from another address than before, as when
+	// a NAT has made a new binding (RFC 3581).
+	OnRebind func()
 }
 
 // Link is a connection to one of several servers that is restored whenever it is lost.
@@ -47,10 +62,15 @@ type Link struct {
 	config LinkConfig
 
 	target  int
-	flow    *Flow // until its loss has been handled
-	detour  detour
-	upSince time.Duration
+	current *connection // until its loss has been handled
+	retired []*connection
+	made    int // how many connections have been current
 	closed  bool
+
+	hosts     hosts
+	inbound   []*Flow // oldest first
+	strangers int
+	noPings   map[Target]bool // the servers that ignore a CRLF ping, or hang up on it
 
 	cancelDial  context.CancelFunc // nil unless dialling
 	dialledAt   time.Duration
@@ -58,6 +78,9 @@ type Link struct {
 	failures    int // since the last stable connection
 	untrusted   int // the latest failures that were all certificates
 	lastFailure string
+
+	roundTrips roundTrips
+	urgency    urgency
 }
 
 // Connect returns a link that is down, and starts to bring it up.
@@ -66,7 +89,7 @@ func (a *Agent) Connect(config LinkConfig) *Link {
 	if config.KeepAlive == 0 {
 		config.KeepAlive = defaultKeepAlive
 	}
-	l := &Link{agent: a, config: config}
+	l := &Link{agent: a, config: config, hosts: hosts{named: map[string][]netip.Addr{}}, noPings: map[Target]bool{}}
 	if len(config.Targets) == 0 {
 		a.later(func() { l.announce(errNoTarget) })
 	}
@@ -76,10 +99,25 @@ func (a *Agent) Connect(config LinkConfig) *Link {
 
 // Flow returns the current flow, or nil while the link is down.
 func (l *Link) Flow() *Flow {
-	if !l.flow.usable() {
-		return nil
+	if c := l.inUse(); c != nil {
+		return c.flow
 	}
-	return l.flow
+	return nil
+}
+
+func (l *Link) inUse() *connection {
+	if c := l.current; c != nil && !c.retired && c.flow.usable() {
+		return c
+	}
+	return nil
+}
+
+func (l *Link) route(size int, use func(*Flow)) {
+	if c := l.inUse(); c != nil {
+		c.route(size, use)
+		return
+	}
+	use(nil)
 }
 
 // Target returns the server in use or being tried.
@@ -90,30 +128,39 @@ func (l *Link) Target() Target {
 	return l.config.Targets[l.target]
 }
 
-// Reconnect drops the connection and dials again at once, as is needed when the local network has changed.
+// Reconnections returns how many connections the link has used after its first.
+func (l *Link) Reconnections() int { return max(l.made-1, 0) }
+
+// Reconnect drops every connection and dials again at once, as is needed when the local network has changed.
 func (l *Link) Reconnect() {
 	l.failures, l.untrusted = 0, 0
-	if l.flow != nil {
-		l.flow.fail(errNetworkChanged)
-		return
+	l.closeConnections(errNetworkChanged, 0)
+	if l.current == nil {
+		l.dial()
 	}
-	l.dial()
 }
 
-// FailOver drops the connection for the reason given, and moves to the next target. While down it does nothing.
+// FailOver moves to the next target for the reason given. The connection stays open for as long as there are calls
+// on it, and their requests go on taking it. While the link is down, it does nothing.
 func (l *Link) FailOver(reason error) {
-	if l.flow == nil {
+	c := l.inUse()
+	if c == nil {
 		return
 	}
-	if reason == nil {
-		l.flow.fail(errFailOver)
+	cause := errFailOver
+	if reason != nil {
+		cause = fmt.Errorf("%w: %w", errFailOver, reason)
+	}
+	c.retire(true)
+	if !c.hasCalls() {
+		c.close(cause, 0)
 		return
 	}
-	l.flow.fail(fmt.Errorf("%w: %w", errFailOver, reason))
+	l.agent.later(func() { l.lose(c, fmt.Errorf("%w: %w", ErrTransport, cause)) })
 }
 
-// Hurry cuts a back-off short, because something urgent waits. However often it is called, dials stay a quarter
-// of a second apart.
+// Hurry cuts a back-off short, because somebody waits. However often it is called, dials stay a quarter of a
+// second apart.
 func (l *Link) Hurry() {
 	if soonest := l.dialledAt + firstBackOff; l.retry.armed() && soonest < l.retry.due {
 		l.agent.arm(&l.retry, soonest-l.agent.now(), l.dial)
@@ -124,10 +171,21 @@ func (l *Link) Hurry() {
 func (l *Link) Close() {
 	l.closed = true
 	l.stopDialling()
-	if l.flow != nil {
-		l.flow.Close()
+	l.urgency.watch.Stop()
+	l.closeConnections(errClosedHere, flushTimeout)
+	for _, f := range l.inbound {
+		f.Close()
 	}
-	l.dropDetour(errClosedHere, flushTimeout)
+}
+
+func (l *Link) closeConnections(cause error, grace time.Duration) {
+	l.endRace()
+	if l.current != nil {
+		l.current.close(cause, grace)
+	}
+	for _, c := range l.retired {
+		c.close(cause, grace)
+	}
 }
 
 func (l *Link) stopDialling() {
@@ -144,22 +202,37 @@ func (l *Link) dial() {
 		return
 	}
 	l.dialledAt = l.agent.now()
-	l.cancelDial = l.connect(l.Target(), func(f *Flow, err error) {
+	l.cancelDial = l.connect(l.target, func(c *connection, err error) {
 		l.cancelDial = nil
 		if err != nil {
-			l.tryNext(err)
+			l.tryNext(err, l.urgency.waiting > 0)
 			return
 		}
-		l.flow, l.upSince, f.lost = f, l.agent.now(), l.lose
-		l.agent.stirRandom(f.sentBy())
-		l.announce(nil)
+		l.adopt(c)
 	})
 }
 
-func (l *Link) lose(err error) {
-	stable := l.agent.now()-l.upSince >= stableAfter
-	l.flow = nil
-	l.dropDetour(err, 0)
+// adopt makes c the current connection.
+func (l *Link) adopt(c *connection) {
+	l.stopDialling()
+	l.endRace()
+	l.current, l.target, c.flow.lost = c, c.target, c.lost
+	l.made++
+	l.agent.stirRandom(c.flow.sentBy())
+	l.learnHosts()
+	if c.listenErr != nil {
+		l.complain(fmt.Errorf("the server cannot open a connection to this client, which cannot listen: %w", c.listenErr))
+	}
+	l.announce(nil)
+}
+
+func (l *Link) lose(c *connection, err error) {
+	if l.current != c {
+		return
+	}
+	l.current = nil
+	l.endRace()
+	stable := l.agent.now()-c.openedAt >= stableAfter
 	if stable {
 		l.failures = 0
 	}
@@ -173,23 +246,29 @@ func (l *Link) lose(err error) {
 		l.agent.arm(&l.retry, l.agent.Between(0, firstBackOff), l.dial)
 		l.announce(err)
 	default:
-		l.tryNext(err)
+		l.tryNext(err, false)
 	}
 }
 
-// tryNext moves to the next target: at once within a round, and after a back-off when all have failed.
-func (l *Link) tryNext(err error) {
+// tryNext moves to the next target: at once within a round, and after a back-off when all have failed. In haste,
+// the back-off does not grow.
+func (l *Link) tryNext(err error, haste bool) {
 	targets := len(l.config.Targets)
+	l.endRace()
 	l.failures++
-	if l.untrusted++; !errors.Is(err, ErrCertificate) {
+	l.untrusted++
+	if !errors.Is(err, ErrCertificate) {
 		l.untrusted = 0
 	}
 	var wait time.Duration
-	if l.failures%targets == 0 {
+	switch {
+	case l.failures%targets != 0:
+	case l.untrusted >= targets:
+		wait = certificateBackOff
+	case haste:
+		wait = firstBackOff
+	default:
 		wait = min(firstBackOff<<min(l.failures/targets-1, 8), maxBackOff)
-		if l.untrusted >= targets {
-			wait = certificateBackOff
-		}
 	}
 	l.target = (l.target + 1) % targets
 	l.agent.arm(&l.retry, l.agent.Between(wait/2, wait), l.dial)
@@ -199,7 +278,7 @@ func (l *Link) tryNext(err error) {
 func (l *Link) announce(err error) {
 	if err == nil {
 		l.lastFailure = ""
-		l.agent.config.Logger.Info("SIP link up", "server", l.Target(), "local", l.flow.local)
+		l.agent.config.Logger.Info("SIP link up", "server", l.Target(), "local", l.current.flow.local)
 	} else {
 		if l.lastFailure == err.Error() {
 			return
@@ -209,5 +288,19 @@ func (l *Link) announce(err error) {
 	}
 	if l.config.OnChange != nil {
 		l.config.OnChange(err == nil, err)
+	}
+}
+
+// noteAddress takes the Via of a response, in which the server says where it saw the request come from.
+func (c *connection) noteAddress(v via) {
+	host, _ := v.params.Get("received")
+	port, _ := v.params.Get("rport")
+	before, now := c.seenAs, [2]string{host, port}
+	if now == before || now == [2]string{} {
+		return
+	}
+	c.seenAs = now
+	if l := c.link; before != [2]string{} && l.inUse() == c && l.config.OnRebind != nil {
+		l.agent.protect(l.config.OnRebind)
 	}
 }

@@ -14,6 +14,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
+
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 )
 
 // selfSigned returns a server's configuration, and a client's that trusts it.
@@ -114,9 +116,11 @@ func TestRealSocketsCarryRequestsBothWays(t *testing.T) {
 }
 
 func TestStrangerGets403AndItsResponsesAreIgnored(t *testing.T) {
-	listen := func() net.PacketConn {
-		socket, err := net.ListenPacket("udp", "127.0.0.1:0")
-		require.NoError(t, err)
+	listen := func(ip string) net.PacketConn {
+		socket, err := net.ListenPacket("udp", ip+":0")
+		if err != nil {
+			t.Skipf("no loopback address %s: %v", ip, err)
+		}
 		t.Cleanup(func() { socket.Close() })
 		return socket
 	}
@@ -130,9 +134,9 @@ func TestStrangerGets403AndItsResponsesAreIgnored(t *testing.T) {
 		_, err := socket.WriteTo([]byte(text), to)
 		require.NoError(t, err)
 	}
-	server, stranger := listen(), listen()
-	faults, status := make(chan error, 1), make(chan int, 1)
-	client, link := connect(t, Config{OnRequest: accepting, OnMalformed: func(_ *Flow, err error) { faults <- err }},
+	server, stranger := listen("127.0.0.1"), listen("127.0.0.2")
+	faults, status := make(chan error, 2), make(chan int, 1)
+	client, link := connect(t, Config{OnRequest: accepting, OnProblem: func(_ *sip.Request, err error) { faults <- err }},
 		LinkConfig{Targets: []Target{{UDP, "127.0.0.1", addrPort(server.LocalAddr()).Port()}}})
 	go func() { status <- exchange(client, link, ourRequest(sip.MESSAGE)) }()
 	request, clientAddress := read(server)
@@ -191,7 +195,7 @@ func TestCloseUnderLoadLeavesNothing(t *testing.T) {
 		for range 16 {
 			senders.Go(func() {
 				for client.ctx.Err() == nil {
-					exchange(client, link, ourRequest(sip.MESSAGE))
+					exchange(client, link, ourRequest(sip.MESSAGE, "Call-ID: "+sipsyntax.NewToken()))
 				}
 			})
 		}

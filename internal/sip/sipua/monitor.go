@@ -17,6 +17,10 @@ const (
 	pongTimeout  = 2 * time.Second
 	// probeTimeout is how long a probed peer has to say anything at all. It allows five tries over UDP.
 	probeTimeout = 8 * time.Second
+	// probeRoundTrips are added to both, for a slow link.
+	probeRoundTrips = 4
+
+	probeMethod = sip.OPTIONS
 )
 
 var errSilent = errors.New("the server does not answer keep-alives")
@@ -25,28 +29,24 @@ var errSilent = errors.New("the server does not answer keep-alives")
 // life. A nil monitor does nothing.
 type monitor struct {
 	flow     *Flow
-	target   Target
 	interval time.Duration
 
-	heardAt   time.Duration
-	idle      Timer
-	pong      Timer // armed while a ping is unanswered
-	verdict   Timer // armed while probing
-	options   *transaction
-	pongsNone bool // the peer left a ping unanswered
+	idle     Timer
+	pong     Timer // armed while a ping is unanswered
+	verdict  Timer // armed while probing
+	pingedAt time.Duration
+	options  *transaction
 }
 
-func newMonitor(f *Flow, target Target, interval time.Duration) *monitor {
-	m := &monitor{flow: f, target: target, interval: interval, heardAt: f.agent.now()}
+func newMonitor(f *Flow, interval time.Duration) *monitor {
+	m := &monitor{flow: f, interval: interval}
 	m.checkIdle()
 	return m
 }
 
-func (m *monitor) silence() time.Duration { return m.flow.agent.now() - m.heardAt }
-
 // checkIdle probes after 80 to 100 per cent of the interval (RFC 5626 4.4.1).
 func (m *monitor) checkIdle() {
-	a, silence, shortest := m.flow.agent, m.silence(), m.interval-m.interval/5
+	a, silence, shortest := m.flow.agent, m.flow.silence(), m.interval-m.interval/5
 	if silence >= shortest {
 		m.probe()
 		silence = 0
@@ -56,48 +56,65 @@ func (m *monitor) checkIdle() {
 
 // suspect probes at once if the flow is silent, because a request is waiting.
 func (m *monitor) suspect() {
-	if m != nil && !m.flow.closed && m.silence() >= suspectAfter {
+	if m != nil && m.flow.silence() >= suspectAfter {
 		m.probe()
 	}
 }
 
 func (m *monitor) probe() {
-	if m.verdict.armed() {
+	if m == nil || m.flow.closed || m.verdict.armed() {
 		return
 	}
 	f := m.flow
-	f.agent.arm(&m.verdict, probeTimeout, func() { f.fail(errSilent) })
-	if !f.reliable() || m.pongsNone {
-		m.sendOptions()
+	slack := probeRoundTrips * min(f.connection.link.RoundTrip(), maxPatience)
+	f.agent.arm(&m.verdict, probeTimeout+slack, func() { f.fail(errSilent) })
+	if !f.reliable() || f.connection.link.noPings[f.connection.server()] {
+		m.options = f.sendOptions(func(int) {})
 		return
 	}
-	f.agent.arm(&m.pong, pongTimeout, func() {
-		m.pongsNone = true // many healthy servers do not pong
-		m.sendOptions()
+	f.agent.arm(&m.pong, pongTimeout+slack, func() {
+		m.pingNoMore() // many healthy servers do not pong
+		m.options = f.sendOptions(func(int) {})
 	})
+	m.pingedAt = f.agent.now()
 	f.write([]byte(crlf + crlf))
 }
 
-func (m *monitor) sendOptions() {
-	req := sip.NewRequest(sip.OPTIONS, sip.Uri{})
-	req.AppendHeader(sip.NewHeader("Max-Forwards", "0")) // for the next hop only (RFC 3261 11)
-	req.AppendHeader(sip.NewHeader("From", "<"+m.flow.Contact("keep-alive")+">;tag="+sipsyntax.NewToken()))
-	req.AppendHeader(sip.NewHeader("To", "<"+m.target.uri()+">"))
-	req.AppendHeader(sip.NewHeader("Call-ID", sipsyntax.NewToken()))
-	out := outgoing{Request: req, uri: m.target.uri(), cseq: 1}
-	m.options = m.flow.agent.begin(m.flow, out, newBranch(), func(*sip.Response, error) {})
+// pingNoMore has the server probed with OPTIONS from now on, over later connections too.
+func (m *monitor) pingNoMore() {
+	c := m.flow.connection
+	c.link.noPings[c.server()] = true
 }
 
-func (m *monitor) awaitsPong() bool { return m != nil && m.pong.armed() }
+// sendOptions asks the next hop of a link's flow for any response at all.
+func (f *Flow) sendOptions(answered func(status int)) *transaction {
+	server := f.connection.server()
+	server.Transport = f.transport
+	req := sip.NewRequest(probeMethod, sip.Uri{})
+	req.AppendHeader(sip.NewHeader("Max-Forwards", "0")) // for the next hop only (RFC 3261 11)
+	req.AppendHeader(sip.NewHeader("From", "<"+f.Contact("keep-alive")+">;tag="+sipsyntax.NewToken()))
+	req.AppendHeader(sip.NewHeader("To", "<"+server.uri()+">"))
+	req.AppendHeader(sip.NewHeader("Call-ID", sipsyntax.NewToken()))
+	return f.agent.begin(f, outgoing{Request: req, uri: server.uri(), cseq: 1}, newBranch(), func(res *sip.Response, err error) {
+		if err == nil {
+			answered(res.StatusCode)
+		}
+	})
+}
 
-func (m *monitor) heard() {
-	if m != nil {
-		m.heardAt = m.flow.agent.now()
-		m.endProbe()
+// takePong reports whether a line end is the answer to a ping.
+func (m *monitor) takePong() bool {
+	if m == nil || !m.pong.armed() {
+		return false
 	}
+	m.flow.connection.link.roundTrips.add(m.flow.agent.now() - m.pingedAt)
+	return true
 }
 
 func (m *monitor) endProbe() {
+	if m == nil {
+		return
+	}
 	m.pong.Stop()
 	m.verdict.Stop()
 	if m.options != nil {
@@ -107,8 +124,12 @@ func (m *monitor) endProbe() {
 }
 
 func (m *monitor) stop() {
-	if m != nil {
-		m.idle.Stop()
-		m.endProbe()
+	if m == nil {
+		return
 	}
+	if m.pong.armed() {
+		m.pingNoMore() // some servers take a ping for a broken message, and hang up
+	}
+	m.idle.Stop()
+	m.endProbe()
 }

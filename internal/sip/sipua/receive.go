@@ -3,7 +3,8 @@ package sipua
 import (
 	"errors"
 	"fmt"
-	"slices"
+	"hash/maphash"
+	"strconv"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
@@ -11,10 +12,8 @@ import (
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 )
 
-const allowedMethods = "INVITE, ACK, CANCEL, BYE, OPTIONS, MESSAGE, INFO, UPDATE, NOTIFY"
-
-// extensions are the option tags that a request may require.
-var extensions = []string{"timer", "norefersub", "multiple-refer", "resource-priority", "tdialog"}
+// singleHeaders are those of which a second line would make a request ambiguous (RFC 3261 7.3.1).
+var singleHeaders = [...]string{"From", "To", "Call-ID", "CSeq", "Content-Length", "Content-Type", "Max-Forwards"}
 
 var errVersion = fmt.Errorf("%w: the version is not SIP/2.0", sipsyntax.ErrMalformed)
 
@@ -65,6 +64,9 @@ func checkHeaders(msg sip.Message) error {
 	if !strings.EqualFold(req.SipVersion, "SIP/2.0") {
 		return errVersion
 	}
+	if name := repeatedHeader(req); name != "" {
+		return fmt.Errorf("%w: more than one %s", sipsyntax.ErrMalformed, name)
+	}
 	if req.CSeq().MethodName != req.Method {
 		return fmt.Errorf("%w: CSeq names another method", sipsyntax.ErrMalformed)
 	}
@@ -76,6 +78,20 @@ func checkHeaders(msg sip.Message) error {
 	return nil
 }
 
+func repeatedHeader(req *sip.Request) string {
+	var seen [len(singleHeaders)]bool
+	for _, h := range req.Headers() {
+		name := h.Name() // the parser has given these their usual spelling
+		for i, single := range singleHeaders {
+			if name == single && seen[i] {
+				return name
+			}
+			seen[i] = seen[i] || name == single
+		}
+	}
+	return ""
+}
+
 func (f *Flow) receive(in incoming) {
 	if f.closed {
 		return
@@ -85,22 +101,26 @@ func (f *Flow) receive(in incoming) {
 		return
 	}
 	f.lineEnds, f.spoke = 0, true
-	f.monitor.heard()
 	f.trace(false, in.wire)
 	switch {
+	case f.stranger:
+		f.turnAway(in)
 	case in.fault != nil:
-		f.refuse(in.request, in.fault)
+		f.heard()
+		f.answerFault(in.request, in.fault)
+		f.agent.report(nil, fmt.Errorf("refused a message: %w", in.fault))
 	case in.request != nil:
+		f.heard()
 		f.agent.receiveRequest(f, in.request, len(in.wire))
 	default:
-		f.agent.receiveResponse(in.response)
+		f.receiveResponse(in.response)
 	}
 }
 
 // receiveLineEnd tells a pong, one line end, from a ping, which is two and gets a pong (RFC 5626 4.4.1).
 func (f *Flow) receiveLineEnd() {
-	pong := f.monitor.awaitsPong()
-	f.monitor.heard()
+	pong := f.monitor.takePong()
+	f.heard()
 	if pong || !f.reliable() {
 		return
 	}
@@ -110,15 +130,11 @@ func (f *Flow) receiveLineEnd() {
 	}
 }
 
-// refuse reports bad input, and answers it if req is not nil.
-func (f *Flow) refuse(req *sip.Request, fault error) {
+// answerFault refuses bad input, if enough of it could be read.
+func (f *Flow) answerFault(req *sip.Request, fault error) {
 	if req != nil && req.Method != sip.ACK {
 		noteSource(req, topVia(req), f.remote)
 		f.replyOnce(req, refusalStatus(fault), f.warning(fault.Error()))
-	}
-	f.agent.config.Logger.Debug("SIP input refused", "remote", f.remote, "error", fault)
-	if report := f.agent.config.OnMalformed; report != nil {
-		f.agent.protect(func() { report(f, fault) })
 	}
 }
 
@@ -141,10 +157,19 @@ func (f *Flow) warning(text string) sip.Header {
 
 // replyOnce answers without a transaction (RFC 3261 8.2.7): a repeat of the request is judged afresh.
 func (f *Flow) replyOnce(req *sip.Request, status int, headers ...sip.Header) {
-	f.respondOnce(newResponse(req, status, headers...))
+	f.respondOnce(req, newResponse(req, status, headers...))
 }
 
-func (f *Flow) respondOnce(res *sip.Response) {
+// respondOnce gives the responses to a request and to its repeats the same To tag.
+func (f *Flow) respondOnce(req *sip.Request, res *sip.Response) {
+	if to := sipsyntax.Value(req, "To"); to != "" && sipsyntax.TagOf(to) == "" {
+		tag := strconv.FormatUint(maphash.String(originSeed, sipsyntax.Value(req, "Via")), 36)
+		sipsyntax.Set(res, "To", sipsyntax.WithTag(to, tag))
+	}
+	f.sendOnce(res)
+}
+
+func (f *Flow) sendOnce(res *sip.Response) {
 	if wire, err := f.encodeResponse(res); err == nil {
 		f.sendResponse(wire)
 	}
@@ -167,47 +192,16 @@ func (a *Agent) receiveRequest(f *Flow, req *sip.Request, size int) {
 	case sip.CANCEL:
 		a.receiveCancel(f, req, newServerKey(req, top, sip.INVITE))
 	default:
-		key := newServerKey(req, top, req.Method)
-		if !a.absorbRepeat(f, key) && a.admissible(f, req) {
-			a.serve(&ServerTx{Request: req, Flow: f, key: key, size: size})
+		tx := &ServerTx{Request: req, Flow: f, key: newServerKey(req, top, req.Method), size: size}
+		if !a.absorbRepeat(f, tx.key) && tx.inspect() {
+			a.serve(tx)
 		}
 	}
 }
 
-// admissible answers the requests that no handler needs to see, and reports whether req is another.
-func (a *Agent) admissible(f *Flow, req *sip.Request) bool {
-	unknown := slices.DeleteFunc(sipsyntax.List(req, "Require"), func(tag string) bool {
-		return slices.Contains(extensions, strings.ToLower(tag))
-	})
-	switch limit := a.limitReached(); {
-	case len(unknown) > 0:
-		f.replyOnce(req, sip.StatusBadExtension, sip.NewHeader("Unsupported", strings.Join(unknown, ", ")))
-	case req.Method == sip.OPTIONS:
-		f.replyOnce(req, sip.StatusOK,
-			sip.NewHeader("Allow", allowedMethods), sip.NewHeader("Supported", strings.Join(extensions, ", ")))
-	case limit != "" && req.Method != sip.BYE:
-		f.replyOnce(req, sip.StatusServiceUnavailable, sip.NewHeader("Retry-After", "1"), f.warning(limit))
-	case intervalTooSmall(req):
-		f.replyOnce(req, statusIntervalTooSmall, sip.NewHeader("Min-SE", seconds(minSessionInterval)))
-	default:
-		return true
-	}
-	return false
-}
-
-func (a *Agent) limitReached() string {
-	switch {
-	case len(a.servers) >= a.config.MaxPending:
-		return fmt.Sprintf("the limit of %d pending requests is reached", a.config.MaxPending)
-	case a.pendingBytes >= maxPendingBytes:
-		return fmt.Sprintf("the limit of %d bytes of pending requests is reached", maxPendingBytes)
-	}
-	return ""
-}
-
 func (a *Agent) serve(tx *ServerTx) {
 	if !a.protect(func() { a.dispatch(tx) }) {
-		tx.Reply(sip.StatusInternalServerError)
+		tx.refuse(sip.StatusInternalServerError, errPanic)
 	}
 	if !tx.Answered() {
 		tx.await()
@@ -216,13 +210,15 @@ func (a *Agent) serve(tx *ServerTx) {
 
 func (a *Agent) dispatch(tx *ServerTx) {
 	req := tx.Request
-	switch d := a.dialogOf(req); {
+	switch e, d := a.earlyOf(req), a.dialogOf(req); {
+	case e != nil:
+		e.receive(tx)
 	case d != nil:
 		d.receive(tx)
 	case needsCall(req):
-		tx.Reply(sip.StatusCallTransactionDoesNotExists)
+		tx.refuse(sip.StatusCallTransactionDoesNotExists, errNoDialog)
 	case a.config.OnRequest == nil:
-		tx.Reply(sip.StatusNotImplemented)
+		tx.refuse(sip.StatusNotImplemented, errNoHandler)
 	default:
 		a.config.OnRequest(tx)
 	}
@@ -231,9 +227,9 @@ func (a *Agent) dispatch(tx *ServerTx) {
 // needsCall reports whether a request makes sense only in a dialog that an INVITE set up.
 func needsCall(req *sip.Request) bool {
 	switch req.Method {
-	case sip.BYE:
+	case sip.BYE, sip.PRACK:
 		return true
-	case sip.INVITE, sip.UPDATE, sip.INFO, sip.PRACK:
+	case sip.INVITE, sip.UPDATE, sip.INFO, sip.OPTIONS:
 		return sipsyntax.Tag(req, "To") != ""
 	default:
 		return false

@@ -88,6 +88,8 @@ func (d *Dialog) takeTurn() {
 	default:
 		if r.refresh {
 			d.markAsRefresh(req)
+		} else {
+			d.leaveIfDoubted()
 		}
 		d.askForInterval(req)
 		d.invite(d.address(req, d.nextCSeq()), r.receive)

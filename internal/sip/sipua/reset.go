@@ -22,6 +22,10 @@ func (a *Agent) Reset() {
 	for _, d := range a.dialogs {
 		d.forget()
 	}
+	for _, e := range a.early {
+		e.repeats.stop()
+	}
+	clear(a.early)
 	a.answers.sweep.Stop()
 	a.answers = answerMemory{}
 	for _, s := range slices.SortedFunc(maps.Keys(a.sockets), func(x, y *socket) int { return cmp.Compare(x.number, y.number) }) {

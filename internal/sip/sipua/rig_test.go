@@ -56,9 +56,9 @@ func run(t *testing.T, transport Transport, test func(*rig), options ...func(*ri
 		r := &rig{t: t, network: simnet.New(1), start: time.Now()}
 		r.host = r.network.Host(ourIP)
 		r.config = Config{
-			OnRequest:   func(tx *ServerTx) { r.requests = append(r.requests, tx) },
-			OnMalformed: func(_ *Flow, err error) { r.faults = append(r.faults, err) },
-			Logger:      failOnPanic(t),
+			OnRequest: func(tx *ServerTx) { r.requests = append(r.requests, tx) },
+			OnProblem: func(_ *sip.Request, err error) { r.faults = append(r.faults, err) },
+			Logger:    failOnPanic(t),
 		}
 		r.linkConfig = LinkConfig{
 			Targets:   []Target{{transport, peerIP, 5060}},

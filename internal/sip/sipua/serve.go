@@ -25,18 +25,20 @@ const (
 // ServeStream accepts connections in the background until the listener or the agent is closed. For TLS, the
 // listener must return TLS connections. It takes the lock.
 func (a *Agent) ServeStream(listener net.Listener, transport Transport) {
-	if !a.enter(func() { a.work.Go(func() { a.accept(listener, transport) }) }) {
+	admit := func(conn net.Conn) { a.work.Go(func() { a.admit(conn, transport) }) }
+	if !a.enter(func() { a.work.Go(func() { a.accept(listener, admit) }) }) {
 		_ = listener.Close()
 	}
 }
 
-func (a *Agent) accept(listener net.Listener, transport Transport) {
+// accept hands over each connection until the listener or the agent is closed.
+func (a *Agent) accept(listener net.Listener, take func(net.Conn)) {
 	defer listener.Close()
 	defer context.AfterFunc(a.ctx, func() { _ = listener.Close() })()
 	for {
 		conn, err := listener.Accept()
 		if err == nil {
-			a.work.Go(func() { a.admit(conn, transport) })
+			take(conn)
 		} else if !a.survives(err) {
 			return
 		}

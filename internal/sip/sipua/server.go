@@ -36,7 +36,9 @@ type ServerTx struct {
 	Flow    *Flow
 
 	key      serverKey
+	origin   serverKey // what every fork of the request shares, if that is remembered
 	size     int
+	early    *early  // once an INVITE has had a provisional response
 	dialog   *Dialog // if the request is part of one
 	tag      string  // the To tag that our responses share
 	last     []byte  // the response to repeat
@@ -62,6 +64,8 @@ func (tx *ServerTx) Reply(status int) { tx.Respond(sipsyntax.NewResponse(tx.Requ
 func (tx *ServerTx) Respond(res *sip.Response) {
 	switch {
 	case tx.answered:
+	case tx.Request.IsInvite() && res.IsProvisional() && res.StatusCode != sip.StatusTrying:
+		tx.respondEarly(res)
 	case tx.dialog != nil && res.IsSuccess() && refreshesTarget(tx.Request.Method):
 		_ = tx.dialog.agree(tx, res) // the peer got 500 instead, which leaves the dialog as it was
 	default:
@@ -110,6 +114,10 @@ func (tx *ServerTx) complete(wire []byte, success bool) {
 	a := tx.Flow.agent
 	tx.answered = true
 	tx.release()
+	tx.early.end()
+	if !success {
+		delete(a.answers.responses, tx.origin) // the next fork is judged afresh
+	}
 	switch invite, reliable := tx.Request.IsInvite(), tx.Flow.reliable(); {
 	case invite && !success && !reliable: // timers G and H
 		tx.last = bytes.Clone(wire)
@@ -133,8 +141,12 @@ func (tx *ServerTx) await() {
 		a.arm(&tx.timer, answerLimit, tx.release)
 		return
 	}
+	limit, status := ringingLimit, sip.StatusTemporarilyUnavailable
+	if expires, ok := sipsyntax.Seconds(sipsyntax.Value(tx.Request, "Expires")); ok && expires > 0 && expires < limit {
+		limit, status = expires, sip.StatusRequestTerminated // RFC 3261 13.3.1
+	}
 	a.arm(&tx.timer, tryingDelay, func() {
-		a.arm(&tx.timer, ringingLimit-tryingDelay, func() { tx.abort(sip.StatusTemporarilyUnavailable) })
+		a.arm(&tx.timer, limit-tryingDelay, func() { tx.abort(status) })
 		if tx.last == nil {
 			tx.Reply(sip.StatusTrying)
 		}
@@ -173,6 +185,10 @@ func (tx *ServerTx) abort(status int) {
 }
 
 func (tx *ServerTx) flowLost(error) {
+	if heir := tx.Flow.heir(); heir != nil && !tx.answered {
+		tx.Flow, tx.entry = heir, heir.dependants.PushBack(tx)
+		return
+	}
 	defer tx.release()
 	if tx.Request.IsInvite() {
 		tx.abort(sip.StatusRequestTerminated)
@@ -207,7 +223,7 @@ func (a *Agent) receiveCancel(f *Flow, cancel *sip.Request, invite serverKey) {
 	case tx != nil:
 		res := sipsyntax.NewResponse(cancel, sip.StatusOK)
 		tx.shareTag(res)
-		f.respondOnce(res)
+		f.sendOnce(res)
 		tx.abort(sip.StatusRequestTerminated)
 	case answered:
 		f.replyOnce(cancel, sip.StatusOK)

@@ -59,7 +59,7 @@ func TestResponseNotesTheSource(t *testing.T) {
 			"SIP/2.0/UDP [2001:db8::1]:9;rport;branch=z9hG4bKc": "SIP/2.0/UDP [2001:db8::1]:9;branch=z9hG4bKc;received=192.0.2.2;rport=5060",
 			"SIP/2.0/UDP a;branch=z9hG4bKd, SIP/2.0/TCP b":      "SIP/2.0/UDP a;branch=z9hG4bKd;received=192.0.2.2, SIP/2.0/TCP b",
 		} {
-			r.peer.send(r.peer.request("MESSAGE", 1, "Via: "+sent))
+			r.peer.send(r.peer.request("MESSAGE", 1, "Via: "+sent, "Call-ID: "+sent))
 			require.Equal(r.t, want, r.peer.expectStatus(200).header("Via"))
 		}
 	}, answering(200))
@@ -70,8 +70,8 @@ func TestAgentAnswersWhatNeedsNoHandler(t *testing.T) {
 		const unknownDialog = "To: <sip:unit7@fire.example>;tag=gone"
 		r.peer.send(r.peer.request("OPTIONS", 1))
 		require.Contains(r.t, r.peer.expectStatus(200).header("Allow"), "MESSAGE")
-		r.peer.send(r.peer.request("MESSAGE", 1, "Require: timer, 100rel", "Require: precondition"))
-		require.Equal(r.t, "100rel, precondition", r.peer.expectStatus(420).header("Unsupported"))
+		r.peer.send(r.peer.request("MESSAGE", 1, "Require: timer, sec-agree", "Require: precondition"))
+		require.Equal(r.t, "sec-agree, precondition", r.peer.expectStatus(420).header("Unsupported"))
 		for _, method := range []string{"INVITE", "UPDATE", "INFO", "BYE", "CANCEL"} {
 			r.peer.send(r.peer.request(method, 1, unknownDialog))
 			r.peer.expectStatus(481)

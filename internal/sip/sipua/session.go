@@ -163,15 +163,22 @@ func (d *Dialog) startSession(interval time.Duration, weRefresh bool) {
 	}
 	lifetime := max(interval, 2*minRefreshGap)
 	if weRefresh {
-		d.agent.arm(&s.refresh, lifetime/2, d.Refresh)
+		d.agent.arm(&s.refresh, lifetime/2, d.refresh)
 	} else {
 		lifetime -= min(transactionTimeout, lifetime/3)
 	}
 	d.agent.arm(&s.expiry, lifetime, func() { d.drop(ErrSessionExpired) })
 }
 
-// Refresh refreshes the session now, which also tells the peer of a new local address.
+// Refresh refreshes the session now, to tell the peer of a new local address. A dialog that has stayed on a former
+// connection has none.
 func (d *Dialog) Refresh() {
+	if d.kept == nil {
+		d.refresh()
+	}
+}
+
+func (d *Dialog) refresh() {
 	switch {
 	case d.state == ended:
 	case d.handler.Refresh == nil:
@@ -196,8 +203,8 @@ func (d *Dialog) refreshed(res *sip.Response, err error) {
 			d.handler.OnRefreshed(res)
 		}
 	case err == nil && d.raiseInterval(res):
-		d.Refresh()
+		d.refresh()
 	case s.weRefresh && s.expiry.armed() && !s.refresh.armed():
-		d.agent.arm(&s.refresh, max((s.expiry.due-d.agent.now())/2, minRefreshGap), d.Refresh)
+		d.agent.arm(&s.refresh, max((s.expiry.due-d.agent.now())/2, minRefreshGap), d.refresh)
 	}
 }

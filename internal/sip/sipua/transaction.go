@@ -70,11 +70,20 @@ func (t *transaction) transmit(f *Flow) {
 	t.state, t.flow, t.sentAt = calling, f, t.agent.now()
 	t.agent.clients[t.key] = t
 	t.entry = f.dependants.PushBack(t)
+	f.noteWait()
 	f.requests++
 	if t.interval = t1; f.reliable() {
 		t.interval = suspectAfter
 	}
 	t.agent.arm(&t.timer, t.interval, t.tick)
+}
+
+// repeatAfter brings the first repeat of a datagram forward.
+func (t *transaction) repeatAfter(interval time.Duration) {
+	if t.state == calling && !t.flow.reliable() && interval < t.interval {
+		t.interval = interval
+		t.agent.arm(&t.timer, interval, t.tick)
+	}
 }
 
 // tick stands for timers A, B, E and F.
@@ -97,10 +106,15 @@ func (t *transaction) tick() {
 	}
 }
 
-func (a *Agent) receiveResponse(res *sip.Response) {
-	t := a.clients[clientKey{topVia(res).branch(), res.CSeq().MethodName}]
+func (f *Flow) receiveResponse(res *sip.Response) {
+	top := topVia(res)
+	t := f.agent.clients[clientKey{top.branch(), res.CSeq().MethodName}]
+	if t != nil && t.flow.connection != nil {
+		t.noteAnswer(res, top)
+	}
+	f.heard()
 	switch {
-	case t == nil:
+	case t == nil, t.state == terminated:
 	case t.key.method == sip.INVITE:
 		t.receiveForInvite(res)
 	case res.IsProvisional():
@@ -108,6 +122,21 @@ func (a *Agent) receiveResponse(res *sip.Response) {
 	default:
 		t.terminate() // timer K would only absorb repeats, which now match nothing
 		t.report(res, nil)
+	}
+}
+
+// noteAnswer tells a link what a response shows of the flow that its request took, whichever way it came back.
+func (t *transaction) noteAnswer(res *sip.Response, top via) {
+	f, c := t.flow, t.flow.connection
+	if t.state == calling {
+		c.link.roundTrips.add(t.agent.now() - t.sentAt)
+	}
+	f.heard()
+	if f == c.flow {
+		c.noteAddress(top)
+	}
+	if res.IsSuccess() {
+		c.prevail()
 	}
 }
 

@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"net"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -35,6 +36,22 @@ func (v via) host() string {
 	}
 	host, _, _ := strings.Cut(sentBy, ":")
 	return host
+}
+
+// viaDestination returns where RFC 3261 18.2.2 sends the responses to a datagram, or nil if that is its source.
+// Servers that send from a port for each request differ in where they wait, so the responses go to both.
+func viaDestination(v via, source netip.AddrPort) net.Addr {
+	if _, wantsSource := v.params.Get("rport"); wantsSource {
+		return nil
+	}
+	port := uint64(5060)
+	if colon := strings.LastIndexByte(v.hop, ':'); colon > strings.LastIndexByte(v.hop, ']') {
+		port, _ = strconv.ParseUint(strings.TrimSpace(v.hop[colon+1:]), 10, 16)
+	}
+	if port == 0 || uint16(port) == source.Port() {
+		return nil
+	}
+	return net.UDPAddrFromAddrPort(netip.AddrPortFrom(source.Addr(), uint16(port)))
 }
 
 // noteSource records in a request's Via where it really came from (RFC 3261 18.2.1, RFC 3581 4).

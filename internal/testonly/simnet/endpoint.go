@@ -12,6 +12,7 @@ type endpoint struct {
 	changed                     signal
 	readDeadline, writeDeadline time.Time
 	closed                      bool
+	forgotten                   bool // by a NAT
 }
 
 func (e *endpoint) lock() (unlock func()) {

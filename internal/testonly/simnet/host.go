@@ -16,6 +16,7 @@ type Host struct {
 	network   *Network
 	ip        netip.Addr
 	down      bool
+	noRoute   bool
 	ephemeral int // how many such ports it has handed out
 	listeners map[uint16]*listener
 	sockets   map[uint16]*packetSocket
@@ -57,6 +58,44 @@ func (h *Host) SetDown(down bool) {
 	h.reachabilityChanged()
 }
 
+// SetNoRoute is SetDown as a handset without coverage has it: its dials fail at once.
+func (h *Host) SetNoRoute(noRoute bool) {
+	h.network.mu.Lock()
+	defer h.network.mu.Unlock()
+	h.down, h.noRoute = noRoute, noRoute
+	h.reachabilityChanged()
+}
+
+// Forget is a NAT that loses its table: the host's connections and datagram sockets carry nothing more, and nobody
+// is told. New ones work.
+func (h *Host) Forget() {
+	h.network.mu.Lock()
+	defer h.network.mu.Unlock()
+	for s := range h.network.streams {
+		if s.host == h {
+			s.forgotten = true
+		}
+	}
+	for _, s := range h.sockets {
+		s.forgotten = true
+		s.dropInFlight()
+	}
+	h.reachabilityChanged()
+}
+
+// Connections counts the host's open streams and datagram sockets.
+func (h *Host) Connections() int {
+	h.network.mu.Lock()
+	defer h.network.mu.Unlock()
+	count := len(h.sockets)
+	for s := range h.network.streams {
+		if s.host == h {
+			count++
+		}
+	}
+	return count
+}
+
 func (h *Host) reachabilityChanged() {
 	for _, s := range h.sockets {
 		if !h.answersAt(s.address().Addr()) {
@@ -94,6 +133,8 @@ func (h *Host) Dial(ctx context.Context, network, address string) (net.Conn, err
 		err = &net.DNSError{Err: "not an IP address and port", Name: address, IsNotFound: true}
 	case ctx.Err() != nil:
 		err = ctx.Err()
+	case h.noRoute:
+		err = syscall.ENETUNREACH
 	case strings.HasPrefix(network, "tcp"):
 		conn, err = h.dialStream(ctx, remote)
 	case strings.HasPrefix(network, "udp"):

@@ -96,7 +96,7 @@ func (s *packetSocket) send(payload []byte, to netip.AddrPort) {
 		return
 	}
 	socket := receiver.sockets[to.Port()]
-	if socket == nil || socket.address() != to || socket.peer.IsValid() && socket.peer != from {
+	if socket == nil || s.forgotten || socket.forgotten || socket.address() != to || socket.peer.IsValid() && socket.peer != from {
 		return
 	}
 	random, copies := n.random(link{from, to}), 1

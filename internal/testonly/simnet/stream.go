@@ -118,7 +118,7 @@ func (s *stream) ending() segment {
 }
 
 func (s *stream) connected() bool {
-	return s.host.answersAt(s.local.Addr()) && s.peer.host.answersAt(s.peer.local.Addr())
+	return !s.forgotten && !s.peer.forgotten && s.host.answersAt(s.local.Addr()) && s.peer.host.answersAt(s.peer.local.Addr())
 }
 
 // arrival returns when something sent to s now gets there, or zero if the path is cut.

@@ -5,3 +5,5 @@ package sipua
 import "net"
 
 func shortcutOf(net.Conn) func([]byte) int { return nil }
+
+func sharePort(net.Conn) {}

@@ -26,3 +26,14 @@ func shortcutOf(conn net.Conn) func([]byte) int {
 		return max(taken, 0)
 	}
 }
+
+// sharePort lets a listener take the local port of a connection. Where it cannot, the listener takes another.
+func sharePort(conn net.Conn) {
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return
+	}
+	if raw, err := tcp.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _ = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1) })
+	}
+}

@@ -1,0 +1,188 @@
+package sipua
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"slices"
+	"time"
+)
+
+// reviewInterval is how often a retired connection is asked whether it is still needed.
+const reviewInterval = 2 * time.Second
+
+// connection is what a link has open to one server: a flow, the listener at its Contact and, for UDP, a detour.
+// It is the link's current one, a challenger for that place, or retired from it.
+type connection struct {
+	link      *Link
+	target    int // in the link's Targets
+	flow      *Flow
+	detour    detour
+	listener  net.Listener // nil if nothing listens
+	listenErr error
+	openedAt  time.Duration
+	seenAs    [2]string   // received and rport, as the server last gave them
+	overtook  *connection // until this one has proved itself
+
+	retired    bool
+	keepsCalls bool      // the link has moved to another server, which does not know them
+	doubted    bool      // it has said nothing since it was found silent
+	dialogs    []*Dialog // those that it keeps
+	review     Timer
+}
+
+// connect dials in the background. done runs under the lock, unless the dial was cancelled first.
+func (l *Link) connect(target int, done func(*connection, error)) context.CancelFunc {
+	server := l.config.Targets[target]
+	open := func(ctx context.Context) (dialled, error) { return l.config.open(ctx, server) }
+	return l.agent.inBackground(open, func(d dialled, err error) {
+		if err != nil {
+			done(nil, err)
+			return
+		}
+		c := &connection{link: l, target: target, openedAt: l.agent.now(), listenErr: d.listenErr}
+		c.flow = c.newFlow(d, server)
+		if d.listener != nil {
+			c.listen(d.listener)
+		}
+		done(c, nil)
+	})
+}
+
+func (c *connection) newFlow(d dialled, server Target) (f *Flow) {
+	l := c.link
+	if server.Transport == UDP {
+		f = l.agent.openPackets(d.conn)
+	} else {
+		f = l.agent.openStream(d.conn, server.Transport)
+		l.roundTrips.add(d.roundTrip)
+	}
+	f.connection = c
+	if l.config.KeepAlive > 0 {
+		f.monitor = newMonitor(f, l.config.KeepAlive)
+	}
+	return f
+}
+
+func (c *connection) server() Target { return c.link.config.Targets[c.target] }
+
+// flows returns those on which our requests go.
+func (c *connection) flows() []*Flow {
+	if c.detour.flow.usable() {
+		return []*Flow{c.flow, c.detour.flow}
+	}
+	return []*Flow{c.flow}
+}
+
+func (c *connection) close(cause error, grace time.Duration) {
+	c.flow.close(cause, grace)
+	c.dropDetour(cause, grace)
+	c.review.Stop()
+	if listener := c.listener; listener != nil {
+		c.listener = nil
+		c.link.agent.work.Go(func() { _ = listener.Close() }) // it may be the app's, and it waits for Accept
+	}
+}
+
+// lost follows the end of the flow. The calls that were kept here try the link's current connection.
+func (c *connection) lost(err error) {
+	l := c.link
+	c.close(err, 0)
+	l.retired = slices.DeleteFunc(l.retired, func(other *connection) bool { return other == c })
+	l.lose(c, err)
+	for _, d := range c.dialogs {
+		if d.kept == c && !l.closed {
+			d.Move()
+			d.Refresh()
+		}
+	}
+	c.dialogs = nil
+}
+
+// retire takes the connection out of use for anything new. It closes when what is on it has ended.
+func (c *connection) retire(keepCalls bool) {
+	c.retired, c.keepsCalls = true, keepCalls
+	c.link.retired = append(c.link.retired, c)
+	if keepCalls {
+		for _, d := range c.link.dialogs() {
+			c.keep(d)
+		}
+	}
+	c.link.agent.arm(&c.review, reviewInterval, c.closeIfUnused)
+}
+
+func (c *connection) keep(d *Dialog) {
+	d.kept = c
+	c.dialogs = append(c.dialogs, d)
+}
+
+// dialogs returns those that follow the link's current connection, oldest first.
+func (l *Link) dialogs() (dialogs []*Dialog) {
+	for _, d := range l.agent.dialogs {
+		if d.path == l && d.kept == nil {
+			dialogs = append(dialogs, d)
+		}
+	}
+	slices.SortFunc(dialogs, func(x, y *Dialog) int { return cmp.Compare(x.number, y.number) })
+	return dialogs
+}
+
+// ringing reports whether an INVITE that came by this connection waits for our answer.
+func (c *connection) ringing() bool {
+	for _, tx := range c.link.agent.servers {
+		if tx.Flow.connection == c && tx.Request.IsInvite() && !tx.answered {
+			return true
+		}
+	}
+	return false
+}
+
+// hasCalls reports whether a retired connection is still the way to a call.
+func (c *connection) hasCalls() bool {
+	a := c.link.agent
+	c.dialogs = slices.DeleteFunc(c.dialogs, func(d *Dialog) bool { return d.kept != c || a.dialogs[d.key] != d })
+	return len(c.dialogs) > 0 || c.keepsCalls && c.ringing()
+}
+
+func (c *connection) closeIfUnused() {
+	inUse := slices.ContainsFunc(c.flows(), func(f *Flow) bool { return f.dependants.Len() > 0 })
+	switch {
+	case inUse || c.hasCalls():
+		c.link.agent.arm(&c.review, reviewInterval, c.closeIfUnused)
+	case c.doubted:
+		c.close(ErrMoved, 0)
+	default:
+		c.close(errClosedHere, flushTimeout)
+	}
+}
+
+// failRequests ends the wait of every request of ours on the connection, so that it can take another.
+func (c *connection) failRequests(cause error) {
+	var waiting []*transaction
+	for _, f := range c.flows() {
+		for entry := f.dependants.Front(); entry != nil; entry = entry.Next() {
+			if t, ours := entry.Value.(*transaction); ours && t.key.method != probeMethod {
+				waiting = append(waiting, t)
+			}
+		}
+	}
+	c.detour.release(nil)
+	for _, t := range waiting {
+		if t.entry != nil {
+			c.link.agent.protect(func() { t.fail(fmt.Errorf("%w: %w", ErrTransport, cause)) })
+		}
+	}
+}
+
+// heir returns the flow that takes the responses of one that has closed, or nil. RFC 3261 18.2.2 would open a
+// connection to the server, and the link has one already.
+func (f *Flow) heir() *Flow {
+	if f.connection == nil || f.stranger {
+		return nil
+	}
+	if current := f.connection.link.inUse(); current != nil && current.target == f.connection.target {
+		return current.flow
+	}
+	return nil
+}
