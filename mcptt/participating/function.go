@@ -48,7 +48,7 @@ func New(config Config) (*Function, error) {
 	f := &Function{relay: relay, config: &relay.config}
 	f.ctx, f.stop = context.WithCancel(context.Background())
 	f.clients.agent = sipua.New(sipua.Config{OnRequest: f.fromListener, Logger: f.config.Logger})
-	f.controllers.agent = sipua.New(sipua.Config{OnRequest: f.fromLink, Logger: f.config.Logger})
+	f.controllers.agent = sipua.New(sipua.Config{OnRequest: f.fromLink, NoRedirects: true, Logger: f.config.Logger})
 	f.controllers.hops = map[sipua.Target]*hop{}
 	f.controllers.known = map[netip.Addr]map[xmlbody.URI]bool{}
 	return f, nil

@@ -143,8 +143,10 @@ func (t *transaction) noteAnswer(res *sip.Response, top via) {
 func (t *transaction) receiveForInvite(res *sip.Response) {
 	switch open := t.state == calling || t.state == proceeding; {
 	case open && res.IsProvisional():
+		if t.state == calling {
+			t.timer.Stop() // any later timer is that of a CANCEL
+		}
 		t.state = proceeding
-		t.timer.Stop()
 		t.report(res, nil)
 	case open && res.IsSuccess():
 		t.linger(accepted, envelope{})
