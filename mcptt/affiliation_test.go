@@ -94,7 +94,7 @@ func TestOnlyANotifyConfirmsAnAffiliation(t *testing.T) {
 
 		notify(ours, "terminated;reason=deactivated", "", 200)
 		var again siptest.Message
-		assert.InDelta(l, 7.5, took(func() { again = server.Expect("SUBSCRIBE") }).Seconds(), 2.5)
+		assert.Zero(l, took(func() { again = server.Expect("SUBSCRIBE") }), "RFC 6665 4.1.3")
 		assert.NotEqual(l, ours, again.Header("Call-ID"))
 	})
 }

@@ -49,13 +49,13 @@ func unconfirmedAlert(group URI, alert emergency.Indication) Unconfirmed {
 }
 
 func (h *alertHost) WhenOnline(then func(error)) {
-	h.c.whenOnline(wire.FirstPatience, func(error) bool { return true }, then)
+	h.c.member.WhenOnline(wire.FirstPatience, func(error) bool { return true }, then)
 }
 
 func (h *alertHost) Send(intent emergency.Intent, report *location.Report, then func(wire.Reply)) alerts.Transaction {
-	sender := h.c.sender(h.g.psi)
+	sender := h.c.member.Sender(h.g.psi)
 	req, err := sender.Message(sipmsg.Content{Group: h.g.id, Intent: intent, Location: report})
-	tx := h.c.send(req, err, func(re reply) { then(wire.Reply{Outcome: re.Outcome, Response: re.response, Err: re.err}) })
+	tx := h.c.member.Send(req, err, then)
 	if tx == nil {
 		return nil
 	}
@@ -63,22 +63,19 @@ func (h *alertHost) Send(intent emergency.Intent, report *location.Report, then 
 }
 
 func (h *alertHost) Path() alerts.Path {
-	path := alerts.Path{Server: h.c.conn.link.Target(), Connection: h.c.conn.link.Flow(), Joined: true}
-	if m := h.c.membership; m != nil {
-		path.Joined, path.Joins = m.joined, m.joins
-	}
-	return path
+	link, member := h.c.conn.link, &h.c.member
+	return alerts.Path{Server: link.Target(), Connection: link.Flow(), Joined: member.Joined(), Joins: member.Joins()}
 }
 
 func (h *alertHost) Err() error { return h.c.connection().Err }
-func (h *alertHost) HurryJoin() { h.c.membership.hurry() }
+func (h *alertHost) HurryJoin() { h.c.member.Hurry() }
 
 func (h *alertHost) RejoinAfter(re wire.Reply) bool {
-	return h.c.rejoinAfter(reply{Outcome: re.Outcome, response: re.Response, err: re.Err})
+	return h.c.member.RejoinAfter(re)
 }
 
 func (h *alertHost) NoteFailure(failures int, err error) {
 	if h.c.conn.up() {
-		h.c.considerFailOver(failures, err)
+		h.c.member.ConsiderFailOver(failures, err)
 	}
 }

@@ -1,43 +1,12 @@
 package mcptt
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/profile"
-	"github.com/mcptt-go/sdk/sipmsg"
 )
-
-// Profile returns the user profile in force, or nil. Do not change it.
-func (c *Client) Profile() (user *profile.User) {
-	c.conn.locked(func() { user = c.config.Profile })
-	return user
-}
-
-// SetProfile replaces the user profile. With nil the server decides.
-func (c *Client) SetProfile(user *profile.User) {
-	c.conn.locked(func() { c.config.Profile = user })
-}
-
-// SetServiceConfig replaces the service configuration.
-func (c *Client) SetServiceConfig(service *profile.ServiceConfig) error {
-	if err := prioritiesOf(service).Validate(); err != nil {
-		return &FieldError{Field: "service", Err: err}
-	}
-	c.conn.locked(func() { c.setServiceConfig(service) })
-	return nil
-}
-
-func (c *Client) setServiceConfig(service *profile.ServiceConfig) {
-	own, network := c.config.Priorities, prioritiesOf(service)
-	c.priorities = sipmsg.Priorities{
-		Emergency:     cmp.Or(own.Emergency, network.Emergency),
-		ImminentPeril: cmp.Or(own.ImminentPeril, network.ImminentPeril),
-		Normal:        cmp.Or(own.Normal, network.Normal),
-	}
-}
 
 var rightTo = [...]emergency.Rights{
 	profile.SendAlert:           emergency.MaySendAlert,

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/join"
 	"github.com/mcptt-go/sdk/internal/client/journal"
 	"github.com/mcptt-go/sdk/internal/client/tracking"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
@@ -22,8 +23,8 @@ type Client struct {
 	conn       *Conn
 	config     Config
 	priorities sipmsg.Priorities // in force
-	auth       *sipua.Authenticator
 	loop       app.Loop
+	member     join.Member
 	flushed    <-chan struct{} // closed when Close's last write to the Store has ended
 
 	user     emergency.User
@@ -32,13 +33,11 @@ type Client struct {
 	sessions []*Session
 
 	// A gateway has thousands of idle clients, so these are made when needed.
-	membership *membership
-	tracking   *tracking.Tracker
-	journal    *journal.Journal
-	fetching   *fetching
+	tracking  *tracking.Tracker
+	journal   *journal.Journal
+	documents *join.Documents
 
-	waiting []*networkWaiter
-	events  app.Feed[Event]
+	events app.Feed[Event]
 }
 
 // NewClient validates config, restores what its Store holds, and connects in the
@@ -50,9 +49,6 @@ func NewClient(config Config) (*Client, error) {
 	config.fillDefaults()
 	c := &Client{conn: config.Conn, config: config}
 	c.setServiceConfig(config.ServiceConfig)
-	if !config.NoRegister {
-		c.membership = newMembership(c)
-	}
 	var link sipua.LinkConfig
 	var err error
 	if c.conn == nil {
@@ -62,7 +58,7 @@ func NewClient(config Config) (*Client, error) {
 		c.conn.owner = c
 	}
 	c.loop = app.NewLoop(c.conn.agent, &c.conn.workers)
-	c.auth = c.authenticator()
+	c.prepareToJoin()
 	saved := c.load()
 	if c.config.ClientID == "" {
 		c.config.ClientID = saved.Client.ID
@@ -77,9 +73,10 @@ func NewClient(config Config) (*Client, error) {
 		if c.conn.owner == c {
 			c.conn.link = c.conn.agent.Connect(link)
 		}
+		c.setProfile(config.Profile)
 		c.restore(saved)
 		if c.conn.up() {
-			c.rejoin()
+			c.member.LinkChanged()
 		}
 	})
 	if err != nil {

@@ -21,7 +21,7 @@ const (
 func (c *Client) Shutdown(ctx context.Context) error {
 	// Failing to say goodbye harms nobody: the network's timers clean up.
 	_ = c.perform(ctx, func(done func(error)) { c.endCalls(nil, done) }, nil)
-	_ = c.perform(ctx, func(done func(error)) { c.membership.leave(func() { done(nil) }) }, nil)
+	_ = c.perform(ctx, func(done func(error)) { c.member.Leave(func() { done(nil) }) }, nil)
 	return errors.Join(ctx.Err(), c.Close())
 }
 
@@ -95,7 +95,7 @@ func (c *Client) stop() {
 	}
 	c.loop.Close()
 	c.conn.detach(c)
-	c.membership.reset()
+	c.member.Stop()
 	c.tracking.Stop()
 	c.endCalls(ErrClosed, func(error) {})
 	c.flushed = c.journal.Flush()

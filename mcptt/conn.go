@@ -145,13 +145,13 @@ func (conn *Conn) linkChanged(up bool, err error) {
 	conn.log.Info("connection", "status", state.Status, "server", state.Server, "error", state.Err)
 	conn.events.Publish(ClientEvent{Event: ConnectionChanged{state}})
 	for _, c := range conn.sortedClients() {
-		c.linkChanged(up)
+		c.member.LinkChanged()
 	}
 }
 
 func (conn *Conn) addressChanged() {
 	for _, c := range conn.sortedClients() {
-		c.addressChanged()
+		c.member.AddressChanged()
 	}
 }
 

@@ -1,105 +1,65 @@
 package mcptt
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"time"
 
-	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/internal/client/join"
 	"github.com/mcptt-go/sdk/profile"
+	"github.com/mcptt-go/sdk/sipmsg"
 )
 
-const xcapLimit = time.Minute
-
-type documents struct {
-	user    *profile.User
-	service *profile.ServiceConfig
-	settled bool // each was either fetched or does not exist
+// Profile returns the user profile in force, or nil. Do not change it.
+func (c *Client) Profile() (user *profile.User) {
+	c.conn.locked(func() { user = c.config.Profile })
+	return user
 }
 
-// fetching is a background fetch of the documents, through all its tries.
-type fetching struct {
-	failures int
-	retry    *sipua.Timer
+// SetProfile replaces the user profile. With nil the server decides. A profile that
+// is another user's, or that allows nothing, takes effect and gives a [Problem].
+func (c *Client) SetProfile(user *profile.User) {
+	c.conn.locked(func() { c.setProfile(user) })
+}
+
+func (c *Client) setProfile(user *profile.User) {
+	c.config.Profile = user
+	if err := c.profileTrouble(); err != nil {
+		c.problem(err)
+	}
+}
+
+// profileTrouble has nothing to say of a profile that decides nothing.
+func (c *Client) profileTrouble() error {
+	if c.config.ServerDecides || c.config.Policy != nil {
+		return nil
+	}
+	return c.config.Profile.Check(c.config.User)
+}
+
+// SetServiceConfig replaces the service configuration.
+func (c *Client) SetServiceConfig(service *profile.ServiceConfig) error {
+	if err := join.PrioritiesOf(service).Validate(); err != nil {
+		return &FieldError{Field: "service", Err: err}
+	}
+	c.conn.locked(func() { c.setServiceConfig(service) })
+	return nil
+}
+
+func (c *Client) setServiceConfig(service *profile.ServiceConfig) {
+	own, network := c.config.Priorities, join.PrioritiesOf(service)
+	c.priorities = sipmsg.Priorities{
+		Emergency:     cmp.Or(own.Emergency, network.Emergency),
+		ImminentPeril: cmp.Or(own.ImminentPeril, network.ImminentPeril),
+		Normal:        cmp.Or(own.Normal, network.Normal),
+	}
 }
 
 // RefreshDocuments fetches the user profile and the service configuration again
 // through Config.XCAP. One that cannot be had leaves the old in force. ctx bounds
 // only the wait.
 func (c *Client) RefreshDocuments(ctx context.Context) error {
-	if c.config.XCAP == nil {
+	if c.documents == nil {
 		return &FieldError{Field: "Config.XCAP", Err: errRequired}
 	}
-	return c.perform(ctx, func(done func(error)) {
-		ask(c, xcapLimit, c.download, func(fetched documents, err error) {
-			c.adopt(fetched)
-			done(err)
-		}, nil)
-	}, nil)
-}
-
-func (c *Client) download(ctx context.Context) (fetched documents, err error) {
-	var token string
-	if c.config.Token != nil {
-		if token, err = c.token(ctx); err != nil {
-			return fetched, noToken(err)
-		}
-	}
-	var userErr, serviceErr error
-	fetched.user, userErr = c.config.XCAP.User(ctx, c.config.User, token)
-	fetched.service, serviceErr = c.config.XCAP.ServiceConfig(ctx, c.config.User, token)
-	if serviceErr == nil {
-		if serviceErr = prioritiesOf(fetched.service).Validate(); serviceErr != nil {
-			fetched.service = nil
-		}
-	}
-	final := func(err error) bool { return err == nil || errors.Is(err, profile.ErrNotFound) }
-	fetched.settled = final(userErr) && final(serviceErr)
-	return fetched, errors.Join(userErr, serviceErr)
-}
-
-func (c *Client) adopt(fetched documents) {
-	if fetched.user != nil {
-		c.config.Profile = fetched.user
-	}
-	if fetched.service != nil {
-		c.setServiceConfig(fetched.service)
-	}
-	if fetched.user != nil || fetched.service != nil {
-		c.emit(DocumentsChanged{})
-	}
-}
-
-// fetchDocuments fetches them in the background, in place of any earlier fetch.
-func (c *Client) fetchDocuments() {
-	if c.config.XCAP == nil {
-		return
-	}
-	if c.fetching != nil {
-		c.fetching.retry.Stop()
-	}
-	c.fetching = &fetching{}
-	c.tryFetch(c.fetching)
-}
-
-// tryFetch tries again, slowly, for as long as the connection lasts.
-func (c *Client) tryFetch(f *fetching) {
-	if !c.conn.up() {
-		return
-	}
-	ask(c, xcapLimit, c.download, func(fetched documents, err error) {
-		if c.fetching != f {
-			return
-		}
-		if c.adopt(fetched); err != nil {
-			c.problem(fmt.Errorf("fetch the configuration: %w", err))
-		}
-		if fetched.settled {
-			c.fetching = nil
-			return
-		}
-		f.failures++
-		f.retry = c.after(c.backOff(firstRefusedBackOff, maxRefusedBackOff, f.failures), func() { c.tryFetch(f) })
-	}, nil)
+	return c.perform(ctx, c.documents.Refresh, nil)
 }

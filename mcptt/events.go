@@ -96,7 +96,8 @@ type SessionEnded struct {
 }
 
 // AffiliationChanged reports the network's word on an affiliation. Status is
-// empty if the user is not affiliated, and Err says why if that was refused.
+// empty if the user is not affiliated. Err says why if that was refused, or matches
+// [ErrUnconfirmed] if the word has been missing for 30 seconds.
 type AffiliationChanged struct {
 	Group  URI
 	Status xmlbody.AffiliationStatus

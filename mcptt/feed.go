@@ -12,8 +12,8 @@ import (
 //
 // It starts with what stands, so that nothing is missed between [NewClient] and
 // this call: the connection, the affiliations, the user's own alerts and what came
-// of them, the received alerts, ringing calls and any trouble with the store. A
-// reader that falls 16,384 events behind gets [Resynchronise].
+// of them, the received alerts, ringing calls and any trouble with the store or the
+// profile. A reader that falls 16,384 events behind gets [Resynchronise].
 func (c *Client) Events(ctx context.Context) (events <-chan Event) {
 	c.conn.locked(func() {
 		r := c.events.Subscribe(ctx, c.conn.agent, Resynchronise{})
@@ -34,8 +34,11 @@ func (c *Client) standingEvents() []Event {
 	if trouble := c.journal.Trouble(); trouble != nil {
 		events = append(events, Problem{trouble})
 	}
-	if c.membership != nil {
-		events = append(events, c.membership.standingAffiliations()...)
+	if trouble := c.profileTrouble(); trouble != nil {
+		events = append(events, Problem{trouble})
+	}
+	for _, news := range c.member.Affiliations() {
+		events = append(events, affiliationEvent(news))
 	}
 	for _, g := range c.sortedGroups() {
 		events = append(events, g.standingEvents()...)

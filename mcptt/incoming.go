@@ -186,7 +186,7 @@ func (call *Call) answer() {
 		c.whenStored(func() {
 			if call.stage != CallEnded {
 				call.invite, call.offer = nil, nil
-				call.leg.dialog = tx.Accept(c.conn.link, res, c.auth, call.leg.handler())
+				call.leg.dialog = tx.Accept(c.conn.link, res, c.member.Auth(), call.leg.handler())
 				call.activate()
 			}
 		})

@@ -78,7 +78,7 @@ func (b *logbook) attach(c *mcptt.Config) {
 	c.Logger = slog.New(slog.NewTextHandler(b, &slog.HandlerOptions{Level: slog.LevelDebug}))
 }
 
-// outline lists requests as "REGISTER", "PUBLISH presence" and so on.
+// outline lists requests as "REGISTER", "PUBLISH presence", "SUBSCRIBE reg" and so on.
 func outline(requests []mcptttest.Request) (lines []string) {
 	for _, r := range requests {
 		lines = append(lines, strings.TrimSpace(r.Method+" "+r.Header("Event")))

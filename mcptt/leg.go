@@ -71,7 +71,7 @@ func (l *leg) invite(req *sip.Request, unbuilt error, then func(reply)) {
 	}
 	c := l.client
 	l.contact = c.contact()
-	l.dialog = c.conn.agent.Invite(c.conn.link, c.route(req), c.auth, l.handler(), c.onReply(func(re reply) {
+	l.dialog = c.conn.agent.Invite(c.conn.link, c.route(req), c.member.Auth(), l.handler(), c.onReply(func(re reply) {
 		if re.err == nil {
 			l.takeAnswer(re.SDP)
 		}

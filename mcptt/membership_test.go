@@ -25,7 +25,7 @@ func TestJoiningRegistersAuthorisesAndAffiliates(t *testing.T) {
 		require.NoError(l, d.WaitReady(l.ctx))
 		l.settle()
 
-		assert.Equal(l, []string{"REGISTER", "REGISTER", "PUBLISH poc-settings", "SUBSCRIBE presence", "PUBLISH presence"}, outline(l.server.Requests()))
+		assert.Equal(l, []string{"REGISTER", "REGISTER", "PUBLISH poc-settings", "SUBSCRIBE presence", "PUBLISH presence", "SUBSCRIBE reg"}, outline(l.server.Requests()))
 		assert.Equal(l, []mcptt.ConnectionStatus{mcptt.Connecting, mcptt.Joining, mcptt.Ready}, connectionStatuses(d.drain()))
 		assert.Equal(l, mcptt.Connection{Status: mcptt.Ready, Server: "tcp://127.0.0.1:5060"}, d.Connection())
 

@@ -27,7 +27,8 @@ func (c *Client) receive(tx *sipua.ServerTx) {
 			c.receiveReferProgress(tx)
 			return
 		}
-		handle = c.membership.receiveNotify
+		c.member.ReceiveNotify(tx)
+		return
 	default:
 		c.problem(fmt.Errorf("refused a %s: %w", tx.Request.Method, errors.ErrUnsupported))
 		notAllowed(tx)

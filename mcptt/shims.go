@@ -6,25 +6,17 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
-	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 // Short names for the parts' functions, for the code that is not yet a part itself.
 
-const (
-	firstPatience   = wire.FirstPatience
-	statusBadEvent  = wire.StatusBadEvent
-	statusStaleETag = wire.StatusStaleETag
-)
+const firstPatience = wire.FirstPatience
 
-var errNoPassword = wire.ErrNoPassword
-
-func rejected(err error) *wire.Rejection                 { return wire.Rejected(err) }
-func rejectionOf(outcome sipmsg.Outcome) *wire.Rejection { return wire.RejectionOf(outcome) }
-func isVerdict(err error) bool                           { return wire.IsVerdict(err) }
-func needsOperator(err error) bool                       { return wire.NeedsOperator(err) }
-func translate(err error) error                          { return wire.Translate(err) }
-func offline(err error) error                            { return wire.Offline(err) }
+func rejected(err error) *wire.Rejection { return wire.Rejected(err) }
+func isVerdict(err error) bool           { return wire.IsVerdict(err) }
+func needsOperator(err error) bool       { return wire.NeedsOperator(err) }
+func translate(err error) error          { return wire.Translate(err) }
+func offline(err error) error            { return wire.Offline(err) }
 
 func (c *Client) after(delay time.Duration, work func()) *app.Timer { return c.loop.After(delay, work) }
 func (c *Client) whenStored(then func())                            { c.journal.WhenStored(then) }

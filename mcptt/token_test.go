@@ -36,14 +36,14 @@ func TestBadEventFallsBackToRegister(t *testing.T) {
 	inLab(t, strictNetwork(), func(l *lab) {
 		l.server.Script("PUBLISH", mcptttest.Answer{Status: 489})
 		d := l.join(unit7, withoutGroups)
-		assert.Equal(l, []string{"REGISTER", "REGISTER", "PUBLISH poc-settings", "REGISTER"}, outline(l.server.Requests()))
+		assert.Equal(l, []string{"REGISTER", "REGISTER", "PUBLISH poc-settings", "REGISTER", "SUBSCRIBE reg"}, outline(l.server.Requests()))
 		assert.Equal(l, unit7Token, l.server.Requests()[3].Info.AccessToken)
 		d.mustAlert(fire1)
 
 		since := l.mark()
 		d.NetworkChanged()
 		l.settle()
-		assert.Equal(l, []string{"REGISTER"}, outline(since()), "the lesson is remembered")
+		assert.Equal(l, []string{"REGISTER", "SUBSCRIBE reg"}, outline(since()), "the lesson is remembered")
 	})
 }
 

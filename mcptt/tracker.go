@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/mcptt-go/sdk/internal/client/tracking"
+	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/location"
 )
 
@@ -18,7 +19,7 @@ func (c *Client) tracker() *tracking.Tracker {
 type trackingHost struct{ c *Client }
 
 func (h trackingHost) InEmergency() bool { return h.c.user.InEmergency() }
-func (h trackingHost) CanSend() bool     { return h.c.canSend() }
+func (h trackingHost) CanSend() bool     { return h.c.member.CanSend() }
 func (h trackingHost) Problem(err error) { h.c.problem(err) }
 
 func (h trackingHost) LateFix(position location.Position) {
@@ -31,11 +32,11 @@ func (h trackingHost) SendReport(to URI, report location.Report) {
 	if to.Validate() != nil {
 		to = ""
 	}
-	sender := h.c.sender("")
+	sender := h.c.member.Sender("")
 	req, err := sender.LocationReport(to, report)
-	h.c.send(req, err, func(re reply) {
-		if re.err != nil {
-			h.c.problem(fmt.Errorf("report the location: %w", re.err))
+	h.c.member.Send(req, err, func(re wire.Reply) {
+		if re.Err != nil {
+			h.c.problem(fmt.Errorf("report the location: %w", re.Err))
 		}
 	})
 }

@@ -10,9 +10,9 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/mcptt-go/sdk/internal/client/join"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
-	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
@@ -136,7 +136,7 @@ func (config *Config) validate() error {
 		"is set, so the fields from Server to Trace belong in the Config of NewConn")
 
 	check.field("Config.Priorities", config.Priorities.Validate())
-	check.field("Config.ServiceConfig", prioritiesOf(config.ServiceConfig).Validate())
+	check.field("Config.ServiceConfig", join.PrioritiesOf(config.ServiceConfig).Validate())
 	if config.XCAP != nil {
 		check.field("Config.XCAP", config.XCAP.Validate())
 	}
@@ -184,17 +184,6 @@ func userPart(uri URI) string {
 		return user[:end]
 	}
 	return user
-}
-
-func prioritiesOf(service *profile.ServiceConfig) sipmsg.Priorities {
-	if service == nil {
-		return sipmsg.Priorities{}
-	}
-	return sipmsg.Priorities{
-		Emergency:     sipmsg.ResourcePriority(service.Emergency),
-		ImminentPeril: sipmsg.ResourcePriority(service.ImminentPeril),
-		Normal:        sipmsg.ResourcePriority(service.Normal),
-	}
 }
 
 // orZero lets every options argument be nil.

@@ -1,0 +1,136 @@
+package join
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+const (
+	// The waits between tries, when the network fails and when it says no.
+	firstBackOff, maxBackOff               = time.Second, 8 * time.Second
+	firstRefusedBackOff, maxRefusedBackOff = 10 * time.Second, 2 * time.Minute
+	// maxAlertingBackOff is the longest while an alert waits to be let in.
+	maxAlertingBackOff = 15 * time.Second
+	// failOverAfter is how many failures in a row make a server that is connected, but
+	// of no use, give way to the next.
+	failOverAfter = 3
+)
+
+// RejoinAfter reports whether a reply says that the network does not know the user. If
+// so the member joins anew, and [Member.WhenOnline] waits for that. The caller may then
+// send its request again, once.
+func (m *Member) RejoinAfter(re wire.Reply) bool {
+	if m.registration == nil || m.registration.phase == left || !saysUnregistered(re) {
+		return false
+	}
+	m.registration.startOver()
+	return true
+}
+
+// saysUnregistered knows the ways in which a core or an MCPTT server says that it has
+// lost the user. A wrong guess costs no more than a REGISTER and one repeated request.
+func saysUnregistered(re wire.Reply) bool {
+	switch rejection := wire.Rejected(re.Err); {
+	case re.Response == nil || re.Status < sip.StatusBadRequest:
+		return false
+	case re.Answer.Indications != emergency.Indications{}:
+		return false // The MCPTT server has judged the request itself.
+	case rejection.Warning.Code != 0:
+		return IsUnknownUser(re.Err)
+	case re.Status == sip.StatusForbidden:
+		return true
+	case re.Status == sip.StatusGatewayTimeout && bytes.Contains(re.Response.Body(), []byte("initial-registration")):
+		return true // TS 24.229 5.1.2A.1.6
+	default:
+		// Others say it in words, also where our Service-Route is out of date (TS 24.229 5.2.6.3.3).
+		words := strings.ToLower(re.Reason + " " + rejection.Warning.Text)
+		return strings.Contains(words, "regist") || strings.Contains(words, "service route") || strings.Contains(words, "service-route")
+	}
+}
+
+// IsUnknownUser reports whether the MCPTT server refused a request because it has not
+// authorised its sender.
+func IsUnknownUser(err error) bool {
+	code := wire.Rejected(err).Warning.Code
+	return code == sipmsg.WarningUnknownUser || code == sipmsg.WarningAuthorisationFailed
+}
+
+// Hurry tries to join again soon, because the user has raised an alert.
+func (m *Member) Hurry() {
+	if r := m.registration; r != nil && !r.admitted() {
+		r.joinSoon()
+	}
+}
+
+// AddressChanged registers again, because a NAT has given the connection another address.
+func (m *Member) AddressChanged() {
+	// A REGISTER that is still unanswered is what brought the news, or will follow it.
+	if r := m.registration; r != nil && !r.binding.underWay() {
+		r.doubt()
+	}
+}
+
+// ConsiderFailOver takes each failure of a request, with the number of those in a row.
+// Only silence and a 5xx speak of the server; any other answer is about the one request.
+//
+// With no other server to turn to, the member registers again: a core that has lost the
+// registration may just drop requests (TS 24.229 5.1.2A.1.6).
+func (m *Member) ConsiderFailOver(failures int, err error) {
+	status := wire.Rejected(err).Status
+	silence := errors.Is(err, wire.ErrTimeout) || status == sip.StatusRequestTimeout || status == sip.StatusGatewayTimeout
+	if failures%failOverAfter != 0 || !silence && status/100 != 5 {
+		return
+	}
+	moved := m.conn.FailOver(err)
+	if !moved && silence && m.registration != nil {
+		m.registration.doubt()
+	}
+}
+
+// retryDelay is the wait after a number of failures in a row, of which err is the latest.
+func (l *line) retryDelay(failures int, err error) time.Duration {
+	switch {
+	case !wire.NeedsOperator(err):
+		return wire.RetryAfter(err) + l.loop.BackOff(firstBackOff, maxBackOff, failures)
+	case l.host.AlertPending():
+		return l.loop.BackOff(firstRefusedBackOff, maxAlertingBackOff, failures)
+	}
+	return l.loop.BackOff(firstRefusedBackOff, maxRefusedBackOff, failures)
+}
+
+// streak counts how often the network has ended something that it granted. Counting
+// only failures would make a loop with a server that grants and ends by turns.
+type streak struct {
+	count  int
+	latest time.Time
+}
+
+// streakGap is longer than any back-off, and the time that the next try may take.
+const streakGap = 5 * time.Minute
+
+// extend returns the length of the streak with one more.
+func (s *streak) extend() int {
+	if time.Since(s.latest) > streakGap {
+		s.count = 0
+	}
+	s.count++
+	s.latest = time.Now()
+	return s.count
+}
+
+// comebackDelay is the wait before asking again for what the network has ended count
+// times in a row: none the first time.
+func (l *line) comebackDelay(count int) time.Duration {
+	if count == 1 {
+		return 0
+	}
+	return l.loop.BackOff(firstRefusedBackOff, maxRefusedBackOff, count-1)
+}

@@ -1,0 +1,81 @@
+package join
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+)
+
+// waiter is something that waits for the member's status to change.
+type waiter struct {
+	satisfied func() bool
+	then      func()
+	timer     *app.Timer
+}
+
+// CanSend reports whether a request may leave now.
+func (m *Member) CanSend() bool {
+	return m.up() && (m.registration == nil || !m.registration.holdsRequests())
+}
+
+// WhenOnline calls then once: with nil as soon as a request can be sent, or with the
+// reason why none can, after limit or as soon as giveUp says so of a failure to connect.
+// A join that is still unanswered after limit holds the request back no longer.
+func (m *Member) WhenOnline(limit time.Duration, giveUp func(error) bool, then func(error)) {
+	if m.CanSend() {
+		then(nil)
+		return
+	}
+	m.conn.Link().Hurry() // Even a caller who gives up at once will be back.
+	conclude := func() {
+		if m.up() {
+			then(nil)
+		} else {
+			then(wire.Offline(m.conn.Err()))
+		}
+	}
+	w := m.wait(func() bool { return m.CanSend() || m.conn.Err() != nil && giveUp(m.conn.Err()) }, conclude)
+	if w != nil {
+		w.timer = m.loop.After(limit, func() { m.release(w) })
+	}
+}
+
+// WhenJoined calls then once: with nil when the member has joined, or with a failure that
+// an operator has to mend. stop gives up the wait.
+func (m *Member) WhenJoined(then func(error)) (stop func()) {
+	w := m.wait(func() bool { return m.Joined() || wire.NeedsOperator(m.Err()) }, func() { then(m.Err()) })
+	return func() { m.forget(w) }
+}
+
+// wait calls then as soon as satisfied holds. It returns nil if that is now.
+func (m *Member) wait(satisfied func() bool, then func()) *waiter {
+	if satisfied() {
+		then()
+		return nil
+	}
+	m.conn.Link().Hurry()
+	w := &waiter{satisfied: satisfied, then: then}
+	m.waiters = append(m.waiters, w)
+	return w
+}
+
+func (m *Member) statusChanged() {
+	m.host.StatusChanged()
+	for _, w := range slices.Clone(m.waiters) {
+		if slices.Contains(m.waiters, w) && w.satisfied() {
+			m.release(w)
+		}
+	}
+}
+
+func (m *Member) release(w *waiter) {
+	m.forget(w)
+	w.timer.Stop()
+	w.then()
+}
+
+func (m *Member) forget(w *waiter) {
+	m.waiters = slices.DeleteFunc(m.waiters, func(other *waiter) bool { return other == w })
+}

@@ -1,0 +1,153 @@
+package mcptt
+
+import (
+	"cmp"
+
+	"github.com/mcptt-go/sdk/internal/client/join"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/profile"
+	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
+)
+
+// joinHost joins package join to the rest of a client.
+type joinHost struct{ c *Client }
+
+func (c *Client) prepareToJoin() {
+	config := &c.config
+	c.member = join.New(&c.loop, joinConn{c.conn}, joinHost{c}, c.authenticator())
+	if !config.NoRegister {
+		c.member.Register(join.Config{Groups: config.Groups, Token: config.Token, AuthoriseByRegister: config.AuthoriseByRegister})
+	}
+	if config.XCAP != nil {
+		c.documents = &join.Documents{Loop: &c.loop, Host: joinHost{c}, XCAP: config.XCAP, User: config.User, Token: config.Token}
+	}
+}
+
+func (h joinHost) Connected() bool   { return h.c.conn.up() }
+func (h joinHost) Problem(err error) { h.c.problem(err) }
+
+func (h joinHost) Sender() sipmsg.Sender {
+	config := &h.c.config
+	return sipmsg.Sender{
+		User: config.User, Identity: config.Identity, Alias: config.Alias, ClientID: config.ClientID,
+		PSI: cmp.Or(config.PSI, config.User), Participating: config.Controlling != nil,
+		Dialect: config.Dialect, Priorities: h.c.priorities, SessionExpires: config.SessionExpires,
+	}
+}
+
+func (h joinHost) Settings() xmlbody.Settings {
+	settings := xmlbody.Settings{ManualAnswer: h.c.config.ManualAnswer}
+	if user := h.c.config.Profile; user != nil {
+		settings.ProfileIndex = user.Index
+	}
+	return settings
+}
+
+func (h joinHost) AlertPending() bool {
+	for _, g := range h.c.groups {
+		if g.alert.Raising() {
+			return true
+		}
+	}
+	return false
+}
+
+func (h joinHost) GroupsInUse() (groups []URI) {
+	for _, g := range h.c.sortedGroups() {
+		if g.alert.Active() || g.call != nil {
+			groups = append(groups, g.id)
+		}
+	}
+	return groups
+}
+
+func (h joinHost) StatusChanged() {
+	c := h.c
+	if !c.config.NoRegister {
+		c.emit(ConnectionChanged{c.connection()})
+	} else if c.events.HasReaders() {
+		// A shared connection reports this once, not once for each of thousands.
+		event := ConnectionChanged{c.connection()}
+		c.journal.WhenStored(func() { c.events.Publish(event) })
+	}
+}
+
+// Ready restores the client's business with the network, alerts first.
+func (h joinHost) Ready() {
+	alerting := false
+	for _, g := range h.c.sortedGroups() {
+		alerting = g.alert.NetworkIsBack() || alerting
+	}
+	if alerting {
+		h.c.tracking.WhenLocated(h.restore) // The alerts wait for a position; queue up behind them.
+	} else {
+		h.restore()
+	}
+}
+
+func (h joinHost) restore() {
+	c := h.c
+	if c.loop.Closed() || !c.member.Joined() {
+		return
+	}
+	for _, leg := range c.legs() {
+		leg.followContact()
+	}
+	c.member.Restore()
+	c.tracking.Reschedule()
+	c.documents.Fetch()
+}
+
+// IdentityChanged lets a shared connection find the client by its new name too.
+func (h joinHost) IdentityChanged(before, after URI) {
+	clients := h.c.conn.clients
+	if clients[before.Canonical()] == h.c && !h.c.isUser(before) {
+		delete(clients, before.Canonical())
+	}
+	if after != "" && clients[after.Canonical()] == nil {
+		clients[after.Canonical()] = h.c
+	}
+}
+
+func (h joinHost) AffiliationChanged(news join.Affiliation) { h.c.emit(affiliationEvent(news)) }
+
+func affiliationEvent(news join.Affiliation) Event {
+	return AffiliationChanged{Group: news.Group, Status: news.Status, Err: public(news.Err)}
+}
+
+func (h joinHost) JoinFailed(err error) {
+	h.c.conn.log.Warn("cannot join the network", "user", h.c.config.User, "error", err)
+}
+
+func (h joinHost) Adopt(user *profile.User, service *profile.ServiceConfig) {
+	if user != nil {
+		h.c.setProfile(user)
+	}
+	if service != nil {
+		h.c.setServiceConfig(service)
+	}
+	h.c.emit(DocumentsChanged{})
+}
+
+// joinConn is a connection as package join sees it.
+type joinConn struct{ conn *Conn }
+
+func (j joinConn) Agent() *sipua.Agent                  { return j.conn.agent }
+func (j joinConn) Link() *sipua.Link                    { return j.conn.link }
+func (j joinConn) Err() error                           { return j.conn.err }
+func (j joinConn) Route() (proxied bool, server string) { return j.conn.proxied, j.conn.serverRoute }
+
+func (j joinConn) Contact(identity URI) URI {
+	if j.conn.flow == nil {
+		return ""
+	}
+	return URI(j.conn.flow.Contact(userPart(identity)))
+}
+
+func (j joinConn) FailOver(reason error) bool {
+	if j.conn.hasFallbacks {
+		j.conn.link.FailOver(reason)
+	}
+	return j.conn.hasFallbacks
+}
