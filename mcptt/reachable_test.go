@@ -272,3 +272,23 @@ func TestOneUsersTroubleEndsNoOtherUsersCall(t *testing.T) {
 		})
 	}
 }
+
+func TestNewAddressBehindANATIsRegistered(t *testing.T) {
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		d, core := l.playedByHand(unprobed)
+		seenAt := func(port string, request siptest.Message) {
+			core.Reply(siptest.Message(strings.Replace(string(request), ";rport", ";received=127.0.7.1;rport="+port, 1)), 200, "")
+			l.pass(time.Minute)
+		}
+		alert := func() siptest.Message {
+			l.background(func() error { _, err := d.SendAlert(l.ctx, fire1, nil); return err })
+			return core.Expect("MESSAGE")
+		}
+		seenAt("40000", core.Expect("REGISTER"))
+		seenAt("40000", alert())
+		core.Quiet()
+		seenAt("40001", alert())
+		seenAt("40001", core.Expect("REGISTER"))
+		core.Quiet()
+	})
+}

@@ -72,9 +72,8 @@ func (m *Member) Hurry() {
 
 // AddressChanged registers again, because a NAT has given the connection another address.
 func (m *Member) AddressChanged() {
-	// A REGISTER that is still unanswered is what brought the news, or will follow it.
-	if r := m.registration; r != nil && !r.binding.underWay() {
-		r.doubt()
+	if m.registration != nil {
+		m.registration.doubt()
 	}
 }
 
