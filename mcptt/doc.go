@@ -32,7 +32,9 @@
 // [Client.State], [Client.Alerts], [Client.Calls] and [Client.Connection] are
 // snapshots, and always complete. [Client.Events] says what changes, in wire order.
 // With a [Store], no result or event is given before what it reports is stored, and
-// no request waits for that.
+// no request waits for that. A call whose context ends during a write returns at
+// once, and its error says that. One whose context had ended beforehand waits for
+// the write, a second at most.
 //
 // Errors work with errors.Is and errors.As. A [*Rejection] has the SIP status and
 // the MCPTT warning, a [*StateError] an operation that the state does not allow, a

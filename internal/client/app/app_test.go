@@ -38,6 +38,7 @@ func TestAResultDoesNotWaitForTheJournalPastItsContext(t *testing.T) {
 		defer cancel()
 		err := l.Perform(ctx, stuckJournal{}, func(done func(error)) { done(wire.ErrDenied); done(nil) }, nil)
 		require.ErrorIs(t, err, wire.ErrDenied)
+		require.ErrorContains(t, err, "not stored yet")
 	})
 }
 

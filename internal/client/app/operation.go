@@ -2,6 +2,7 @@ package app
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/mcptt-go/sdk/internal/client/wire"
@@ -22,10 +23,13 @@ type operation struct {
 
 // Perform runs start under the lock and waits for it to call done, of which the first
 // call counts. If ctx ends or the client closes before that, giveUp, which may be nil,
-// stops what can be stopped and returns the error to report. The result waits for the
-// journal, but not past the end of ctx.
+// stops what can be stopped and returns the error to report.
+//
+// The result waits for the journal, but not past the end of ctx; an error then says so. A
+// ctx that had ended beforehand asks only that the operation be started and stored.
 func (l *Loop) Perform(ctx context.Context, journal Journal, start func(done func(error)), giveUp func(cause error) error) error {
 	op := &operation{loop: l, journal: journal, giveUp: giveUp, stored: make(chan struct{})}
+	onlyStarts := ctx.Err() != nil
 	l.Locked(func() {
 		if l.closed {
 			op.ended, op.result = true, wire.ErrClosed
@@ -37,8 +41,23 @@ func (l *Loop) Perform(ctx context.Context, journal Journal, start func(done fun
 	})
 	select {
 	case <-op.stored:
+		return op.result
 	case <-ctx.Done():
 		l.Locked(func() { op.abort(ctx.Err()) })
+	}
+	if onlyStarts {
+		<-op.stored
+	}
+	return op.resultSoFar()
+}
+
+func (op *operation) resultSoFar() error {
+	select {
+	case <-op.stored:
+	default:
+		if op.result != nil {
+			return fmt.Errorf("%w (this is not stored yet)", op.result)
+		}
 	}
 	return op.result
 }
