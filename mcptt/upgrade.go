@@ -233,6 +233,7 @@ func (up *upgrade) sendAgain() {
 }
 
 func (call *Call) reoffering(r *request, up *upgrade) sipmsg.Content {
+	call.leg.negotiator.Revise()
 	if up != nil {
 		return call.offering(r, up.wish)
 	}

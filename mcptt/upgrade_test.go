@@ -35,7 +35,7 @@ func TestEveryStepOfAnUpgrade(t *testing.T) {
 					req := p.Expect("INVITE " + callIdentity + " SIP/2.0") // step 6
 
 					assert.Equal(p, c.says, req.Says(), "step 1")
-					assert.Empty(p, req.Element("mcptt-request-uri"), "the dialog names the group")
+					assert.EqualValues(p, fire1, req.Element("mcptt-request-uri"), "only the early draft leaves the group to the dialog")
 					if c.options == asEmergencyWithAlert {
 						assert.Contains(p, req.Header("Content-Type"), "multipart/mixed", "step 2")
 						assert.Contains(p, req.Body(), "application/vnd.3gpp.mcptt-location-info+xml")

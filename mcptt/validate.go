@@ -144,7 +144,7 @@ func (config *Config) validate() error {
 		check.position("Config.Locator", fixed)
 	}
 	const negative = "must not be negative"
-	check.that("Config.Dialect", config.Dialect&^(sipmsg.EarlyDraft|sipmsg.PlainIndicators) == 0, "has an unknown flag")
+	check.that("Config.Dialect", config.Dialect&^(sipmsg.EarlyDraft|sipmsg.PlainIndicators|sipmsg.AffiliationClientID) == 0, "has an unknown flag")
 	check.that("Config.LocateTimeout", config.LocateTimeout >= 0, negative)
 	check.that("Config.ConfirmTimeout", config.ConfirmTimeout >= 0, negative)
 	check.that("Config.MaxAlerts", config.MaxAlerts >= 0, negative)

@@ -22,6 +22,12 @@ type User struct {
 	SendAlert, EmergencyCall, ImminentPerilCall       Permission
 	CancelAlert, CancelEmergency, CancelImminentPeril bool
 
+	EmergencyPrivateCall, PrivateAlert         Permission
+	PrivateCall, CancelPrivateEmergency        bool
+	AutomaticAnswer, ManualAnswer, ForceAnswer bool // what a private call may ask of its callee
+
+	SendAdHocAlert, CancelAdHocAlert bool
+
 	LocationWhenTalking bool // <allow-location-info-when-talking>
 }
 
@@ -51,6 +57,8 @@ func ParseUser(data []byte) (*User, error) {
 		u.EmergencyCall.readTargets(root, "Common", groupCall, "EmergencyCall", "MCPTTGroupInitiation")
 		u.ImminentPerilCall.readTargets(root, "Common", groupCall, "ImminentPerilCall", "MCPTTGroupInitiation")
 	}
+	u.EmergencyPrivateCall.readTargets(root, "Common", "PrivateCall", "EmergencyCall", "MCPTTPrivateRecipient")
+	u.PrivateAlert.readTargets(root, "OnNetwork", "PrivateEmergencyAlert")
 	if u.Index, err = xmldoc.Count(cmp.Or(root.Attribute("user-profile-index"), "0")); err != nil {
 		return nil, userError("user-profile-index", err)
 	}
@@ -60,6 +68,8 @@ func ParseUser(data []byte) (*User, error) {
 	if err := u.readRuleset(root); err != nil {
 		return nil, err
 	}
+	// One right serves both kinds of alert. A profile that names nobody allows no private one.
+	u.PrivateAlert.Allowed = u.SendAlert.Allowed && (u.PrivateAlert.AnyGroup || len(u.PrivateAlert.Groups) > 0)
 	return u, nil
 }
 

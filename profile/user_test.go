@@ -21,6 +21,7 @@ type uris = []xmlbody.URI
 var unit7Profile = &profile.User{
 	ID: unit7, Index: 1, Organisation: "Feuerwehr Köln",
 	Groups: uris{fire1, fire2}, ImplicitAffiliations: uris{fire1}, MaxAffiliations: 4,
+	PrivateCall:       true,
 	SendAlert:         profile.Permission{Allowed: true, AnyGroup: true, Groups: uris{fire1}},
 	EmergencyCall:     profile.Permission{Allowed: true, Groups: uris{fire1}},
 	ImminentPerilCall: profile.Permission{Allowed: true, AnyGroup: true, Groups: uris{fire1}},
@@ -192,7 +193,9 @@ func TestProfilesOfOtherImplementations(t *testing.T) {
 			SendAlert:           profile.Permission{Groups: uris{g002}},
 			EmergencyCall:       profile.Permission{Allowed: true, Groups: uris{g002}},
 			ImminentPerilCall:   profile.Permission{Allowed: true, Groups: uris{g002}},
-			CancelImminentPeril: true,
+			CancelImminentPeril: true, PrivateCall: true,
+			EmergencyPrivateCall: profile.Permission{Allowed: true, Groups: uris{"tel:+12025550101"}},
+			PrivateAlert:         profile.Permission{Groups: uris{"tel:+12025550101"}},
 		},
 		"mcop-user-profile.xml": {
 			ID: "sip:police_chief@organization.org", Organisation: "organization.org", Groups: uris{heads}, ImplicitAffiliations: uris{heads}, MaxAffiliations: 200,
@@ -201,6 +204,7 @@ func TestProfilesOfOtherImplementations(t *testing.T) {
 			ID: "sip:alice.mcptt@mcx.test", Groups: uris{"sip:operations@mcx.test"},
 			SendAlert: anywhere, EmergencyCall: anywhere, ImminentPerilCall: anywhere,
 			CancelAlert: true, CancelEmergency: true, CancelImminentPeril: true,
+			PrivateCall: true, AutomaticAnswer: true, ManualAnswer: true, SendAdHocAlert: true, CancelAdHocAlert: true,
 		},
 		"openmcx-user-profile.xml": {
 			ID: "sip:alice.mcptt@mcx.test", Index: 1, Groups: uris{"sip:operations@mcx.test", "sip:logistics@mcx.test"}, MaxAffiliations: 4,

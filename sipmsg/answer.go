@@ -34,7 +34,15 @@ func (s *Sender) Accept(req *sip.Request, sdp []byte) (*sip.Response, error) {
 // Progress builds the 183 that goes out while the user decides whether to
 // answer.
 func (s *Sender) Progress(req *sip.Request) (*sip.Response, error) {
-	return s.answer(req, sip.StatusSessionInProgress)
+	return s.provisional(req, sip.StatusSessionInProgress)
+}
+
+func (s *Sender) provisional(req *sip.Request, status int) (*sip.Response, error) {
+	res, err := s.answer(req, status)
+	if err == nil {
+		res.AppendHeader(supportedNoReferSub)
+	}
+	return res, err
 }
 
 // Decline builds the 480, with warning 110, for a call that the user refuses.
@@ -51,6 +59,9 @@ func (s *Sender) answer(req *sip.Request, status int) (*sip.Response, error) {
 	}
 	res := respond(req, status)
 	res.AppendHeader(contact)
+	if err := s.addAccessNetwork(res); err != nil {
+		return nil, err
+	}
 	return res, nil
 }
 

@@ -29,7 +29,7 @@ func TestAccept(t *testing.T) {
 func TestProgressAndAcceptShareOneDialog(t *testing.T) {
 	req := parseRequest(incoming("INVITE"))
 	progress, accept := must(sender().Progress(req)), must(sender().Accept(req, nil))
-	assertWire(t, progress, "SIP/2.0 183 Session Progress", echoed, contact)
+	assertWire(t, progress, "SIP/2.0 183 Session Progress", echoed, contact, "Supported: norefersub")
 	assert.Equal(t, sipsyntax.Tag(progress, "To"), sipsyntax.Tag(accept, "To"))
 
 	another := parseRequest(strings.Replace(incoming("INVITE"), "in-1", "in-2", 1))

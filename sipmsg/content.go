@@ -1,17 +1,29 @@
 package sipmsg
 
 import (
+	"cmp"
+
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
-// Content is what one request about a group has to say.
+// Content is what one request about a group, or to one other user, has to say.
 type Content struct {
 	// Group is the MCPTT group identity.
 	Group xmlbody.URI
+	// Peer is, in the place of Group, the other user of a private call.
+	Peer xmlbody.URI
 	// Chat is whether the group is a chat group, and not a prearranged one.
 	Chat bool
+	// AdHoc makes an alert or its cancel one of an ad hoc group. The alert gives
+	// Criteria, from which the server forms the group, and needs no Group.
+	AdHoc    bool
+	Criteria string
+	// AnswerMode is how a new call asks to be answered. The default is [AnswerAuto].
+	// ForceAnswer overrides the callee's own setting.
+	AnswerMode  AnswerMode
+	ForceAnswer bool
 	// Intent gives the indications and the Resource-Priority.
 	Intent emergency.Intent
 	// OriginatedBy is the user whose alert is cancelled, if it is another's.
@@ -30,26 +42,36 @@ func (c *Content) raisesPriority() bool {
 }
 
 func (c *Content) sessionType() xmlbody.SessionType {
-	if c.Chat {
+	switch {
+	case c.Peer != "":
+		return xmlbody.Private
+	case c.Chat:
 		return xmlbody.Chat
 	}
 	return xmlbody.Prearranged
 }
 
-// info returns the elements that every request about a group has.
+// info returns the elements that every request about a group or a peer has.
 func (d *draft) info(c *Content) xmlbody.Info {
 	s := d.sender
 	d.check(
-		checkURI("Content.Group", c.Group),
 		checkOptionalURI("Content.OriginatedBy", c.OriginatedBy),
 		checkOptionalURI("Sender.Alias", s.Alias),
 	)
 	info := xmlbody.Info{
-		RequestURI:   c.Group,
+		RequestURI:   cmp.Or(c.Peer, c.Group),
 		Indications:  c.Intent.Indications,
 		OriginatedBy: c.OriginatedBy,
 		ClientID:     d.clientID(),
 		Alias:        s.Alias,
+	}
+	switch {
+	case c.Peer != "":
+		d.checkPrivate(c)
+	case c.AdHoc:
+		d.adHocInfo(c, &info)
+	default:
+		d.check(checkURI("Content.Group", c.Group))
 	}
 	if s.Participating {
 		info.CallingUser = s.User

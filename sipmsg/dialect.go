@@ -22,10 +22,14 @@ const (
 	// <mcpttBoolean>, and <affiliation> without a prefix, for servers that read
 	// nothing else.
 	PlainIndicators
+	// AffiliationClientID adds <mcptt-client-id> to the PUBLISH and SUBSCRIBE of
+	// affiliation, for servers that affiliate nobody without it. PlainIndicators
+	// implies it.
+	AffiliationClientID
 )
 
-// ParseDialect reads a comma-separated list of "early" and "plain". An empty
-// list is the current specification.
+// ParseDialect reads a comma-separated list of "early", "plain" and "client-id".
+// An empty list is the current specification.
 func ParseDialect(list string) (Dialect, error) {
 	var d Dialect
 	for name := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
@@ -34,8 +38,10 @@ func ParseDialect(list string) (Dialect, error) {
 			d |= EarlyDraft
 		case "plain":
 			d |= PlainIndicators
+		case "client-id":
+			d |= AffiliationClientID
 		default:
-			return 0, fmt.Errorf("sipmsg: unknown dialect %q: want early, plain or both", name)
+			return 0, fmt.Errorf("sipmsg: unknown dialect %q: want any of early, plain and client-id", name)
 		}
 	}
 	return d, nil
@@ -49,6 +55,9 @@ func (d Dialect) String() string {
 	}
 	if d&PlainIndicators != 0 {
 		names = append(names, "plain")
+	}
+	if d&AffiliationClientID != 0 {
+		names = append(names, "client-id")
 	}
 	return strings.Join(names, ",")
 }

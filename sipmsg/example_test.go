@@ -100,6 +100,7 @@ func ExampleNegotiator() {
 	// Output:
 	// m=audio 4000 RTP/AVP 97
 	// i=speech
+	// b=AS:41
 	// a=rtpmap:97 AMR-WB/16000
 	// a=sendrecv
 	// m=application 4002 udp MCPTT

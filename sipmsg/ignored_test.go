@@ -61,7 +61,6 @@ func TestEmptyOrContradictoryIndicationIsNeverFalse(t *testing.T) {
 func TestWhatSpeaksOfAnEmergencyIsNotDroppedInSilence(t *testing.T) {
 	extension := func(elements string) string { return infoHead + infoXML("<anyExt>"+elements+"</anyExt>") }
 	for named, body := range map[string]string{
-		"<adhoc-alert-ind>":    extension("<adhoc-alert-ind>true</adhoc-alert-ind>"),
 		"<group-geo-area-ind>": extension("<group-geo-area-ind>true</group-geo-area-ind>"),
 		"<req-type>":           extension("<req-type>emergency-remote-floor-request-trigger</req-type>"),
 		"<alert-ind>":          extension(`<alert-ind xmlns="urn:example:other">true</alert-ind>`),

@@ -14,19 +14,21 @@ const (
 	prearranged = "<session-type>prearranged</session-type>"
 	chat        = "<session-type>chat</session-type>"
 
-	inviteHead   = service + "\n" + acceptMCPTT + "\n" + acceptICSI + "\n" + sessionHead
-	reinviteHead = `INVITE sip:session-4@192.0.2.1 SIP/2.0
+	inviteHead   = service + "\n" + acceptMCPTT + "\n" + acceptICSI + "\n" + accept + "\n" + sessionHead
+	automatic    = "Answer-Mode: Auto"
+	reinviteHead = dialogHead + inviteHead
+	dialogHead   = `INVITE sip:session-4@192.0.2.1 SIP/2.0
 Max-Forwards: 70
 From: <sip:unit7@fire.example>;tag=ours
 To: <sip:mcptt@fire.example>;tag=theirs
 Call-ID: call-1@unit7
 CSeq: 8 INVITE
-` + sessionHead
+`
 )
 
 func TestEmergencyInvite(t *testing.T) {
 	assertWire(t, must(sender().Invite(emergencyCallWithAlert())), opening("INVITE", psi), inviteHead,
-		"Resource-Priority: mcpttp.15",
+		"Resource-Priority: mcpttp.15", automatic,
 		mixed(offerPart,
 			infoHead+infoXML(prearranged, groupElement, boolean("emergency-ind", "true"), boolean("alert-ind", "true"), clientElement),
 			locationPart))
@@ -35,12 +37,12 @@ func TestEmergencyInvite(t *testing.T) {
 func TestImminentPerilInviteToChatGroup(t *testing.T) {
 	c := call(emergency.ImminentPeril, indications(absent, absent, yes))
 	c.Chat = true
-	assertWire(t, must(sender().Invite(c)), opening("INVITE", psi), inviteHead, "Resource-Priority: mcpttp.10",
+	assertWire(t, must(sender().Invite(c)), opening("INVITE", psi), inviteHead, "Resource-Priority: mcpttp.10", automatic,
 		mixed(offerPart, infoHead+infoXML(chat, groupElement, boolean("imminentperil-ind", "true"), clientElement)))
 }
 
 func TestNormalInvite(t *testing.T) {
-	assertWire(t, must(sender().Invite(sipmsg.Content{Group: group, SDP: []byte(offer)})), opening("INVITE", psi), inviteHead,
+	assertWire(t, must(sender().Invite(sipmsg.Content{Group: group, SDP: []byte(offer)})), opening("INVITE", psi), inviteHead, automatic,
 		mixed(offerPart, infoHead+infoXML(prearranged, groupElement, clientElement)))
 }
 
@@ -57,28 +59,29 @@ func TestParticipatingInvite(t *testing.T) {
 	s.Participating, s.PSI, s.ClientID = true, "sip:controlling@fire.example", ""
 	assertWire(t, must(s.Invite(emergencyCallWithAlert())), opening("INVITE", "sip:controlling@fire.example"),
 		"P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcptt", "P-Asserted-Identity: <sip:unit7@fire.example>",
-		acceptMCPTT, acceptICSI, sessionHead, "Resource-Priority: mcpttp.15",
+		acceptMCPTT, acceptICSI, accept, sessionHead, "Resource-Priority: mcpttp.15",
 		mixed(offerPart,
 			infoHead+infoXML(prearranged, groupElement, uri("mcptt-calling-user-id", user), boolean("emergency-ind", "true"), boolean("alert-ind", "true")),
 			locationPart))
 }
 
 func TestUpgradeReinvite(t *testing.T) {
-	for _, isChat := range []bool{false, true} {
+	for sessionType, isChat := range map[string]bool{prearranged: false, chat: true} {
 		c := emergencyCallWithAlert()
 		c.Chat = isChat
 		assertWire(t, must(sender().Reinvite(session, c)), reinviteHead, "Resource-Priority: mcpttp.15",
-			mixed(offerPart, infoHead+infoXML(boolean("emergency-ind", "true"), boolean("alert-ind", "true"), clientElement), locationPart))
+			mixed(offerPart,
+				infoHead+infoXML(sessionType, groupElement, boolean("emergency-ind", "true"), boolean("alert-ind", "true"), clientElement), locationPart))
 	}
 	assertWire(t, must(sender().Reinvite(session, call(emergency.ImminentPeril, indications(absent, absent, yes)))),
 		reinviteHead, "Resource-Priority: mcpttp.10",
-		mixed(offerPart, infoHead+infoXML(boolean("imminentperil-ind", "true"), clientElement)))
+		mixed(offerPart, infoHead+infoXML(prearranged, groupElement, boolean("imminentperil-ind", "true"), clientElement)))
 }
 
 func TestEarlyDraftUpgrade(t *testing.T) {
 	s := sender()
 	s.Dialect = sipmsg.EarlyDraft
-	assertWire(t, must(s.Reinvite(session, emergencyCallWithAlert())), reinviteHead, "Resource-Priority: mcpttp.15",
+	assertWire(t, must(s.Reinvite(session, emergencyCallWithAlert())), dialogHead+sessionHead, "Resource-Priority: mcpttp.15",
 		mixed(offerPart,
 			"Content-Type: application/vnd.3gpp.mcptt-info\n\n"+infoXML(boolean("emergency-ind", "true"), boolean("alert-ind", "true"), clientElement),
 			"Content-Type: application/vnd.3gpp.location-info+xml\n\n"+locationXML))

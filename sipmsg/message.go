@@ -14,12 +14,16 @@ var errNoIndication = errors.New("has no indication to send")
 
 // Message builds the MESSAGE that raises an alert (12.1.1.1), cancels one
 // (12.1.1.2), or ends a group's emergency (12.1.1.5) or imminent peril outside a
-// call. The indications of c.Intent decide which.
+// call. The indications of c.Intent decide which. With c.AdHoc it raises or
+// cancels an ad hoc alert (12.1A.1.1, 12.1A.1.2).
 func (s *Sender) Message(c Content) (*sip.Request, error) {
 	d := s.startAtPSI(sip.MESSAGE)
 	info := d.info(&c)
 	if !c.indicates() {
 		d.check(fieldError("Content.Intent", errNoIndication))
+	}
+	if c.Peer != "" {
+		d.check(fieldError("Content.Peer", errOnlyInCall))
 	}
 	d.addService()
 	d.add(acceptICSI)

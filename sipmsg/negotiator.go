@@ -11,7 +11,8 @@ import (
 
 // Negotiator makes and takes the offers and answers of one dialog (6.2.1, 6.2.2,
 // RFC 3264). It keeps the order of the media lines and the payload types, and
-// raises the version in the o= line only when the description changes. A method
+// raises the version in the o= line only when the description changes, the peer makes
+// a new offer, or [Negotiator.Revise] says so. A method
 // that returns an error changes nothing. It is not safe for concurrent use.
 type Negotiator struct {
 	local Media
@@ -21,10 +22,14 @@ type Negotiator struct {
 
 	origin   sdp.Origin
 	lastSent []byte
+	// revised is whether the next description is a new version even if it is the same.
+	revised        bool
+	lastOffer      []byte // of the peer's
+	noFloorControl bool
 }
 
 // amrWB is the codec that every MCPTT client has (TS 26.179).
-var amrWB = Codec{PayloadType: 97, Name: "AMR-WB", ClockRate: 16000, Channels: 1}
+var amrWB = Codec{PayloadType: 97, Name: "AMR-WB", ClockRate: 16000, Channels: 1, Parameters: "mode-change-capability=2;max-red=0"}
 
 var (
 	errNoCodec   = errors.New("no codec in common")
@@ -57,6 +62,15 @@ func (n *Negotiator) SetLocal(local Media) error {
 	}
 	return nil
 }
+
+// OmitFloorControl leaves the floor control line out of every offer and refuses it
+// in every answer, as in a private call without floor control (11.1.2.2).
+func (n *Negotiator) OmitFloorControl() { n.noFloorControl = true }
+
+// Revise makes the next offer a new version of the session, even if nothing in it
+// has changed. Call it before an upgrade or a cancel, and not before a refresh
+// (RFC 4028 7.4).
+func (n *Negotiator) Revise() { n.revised = true }
 
 // Offer returns an offer. An implicit floor request (6.4) belongs in one that
 // starts or upgrades a call, and not in a cancel or a refresh.
@@ -96,7 +110,7 @@ func (n *Negotiator) offerSlots() []slot {
 }
 
 func (n *Negotiator) hasFloorControl() bool {
-	return n.local.FloorPort != 0 || n.local.signallingOnly()
+	return !n.noFloorControl && (n.local.FloorPort != 0 || n.local.signallingOnly())
 }
 
 func (n *Negotiator) offerCodecs() []Codec {
@@ -153,6 +167,8 @@ func (n *Negotiator) Answer(offer []byte) (text []byte, remote Media, err error)
 		answer.slots[floor].use = forFloor
 	}
 	n.agreed = answer
+	n.revised = !bytes.Equal(offer, n.lastOffer)
+	n.lastOffer = bytes.Clone(offer)
 	return n.write(&answer), remote, nil
 }
 
@@ -206,13 +222,14 @@ func (f FloorControl) answer(offered FloorControl) FloorControl {
 	return answer
 }
 
-// write raises the version only if the description has changed (RFC 3264 8).
+// write raises the version only if the description has changed or is revised (RFC 3264 8).
 func (n *Negotiator) write(d *description) []byte {
 	next := n.origin
 	next.SessionVersion++
-	if text := d.marshal(next, &n.local); !bytes.Equal(afterOrigin(text), afterOrigin(n.lastSent)) {
+	if text := d.marshal(next, &n.local); n.revised || !bytes.Equal(afterOrigin(text), afterOrigin(n.lastSent)) {
 		n.origin, n.lastSent = next, text
 	}
+	n.revised = false
 	return bytes.Clone(n.lastSent)
 }
 

@@ -30,6 +30,7 @@ const (
 
 	ourSpeech = `m=audio 4000 RTP/AVP 104
 i=speech
+b=AS:41
 a=rtpmap:104 amr-wb/16000
 a=sendrecv
 `
@@ -58,6 +59,7 @@ func TestOffer(t *testing.T) {
 	local.Attributes, local.FloorAttributes = []string{"ptime:20"}, []string{"candidate:1 1 UDP 1 192.0.2.7 4002 typ host"}
 	assertSDP(t, must(sipmsg.NewNegotiator(local)).Offer(true), "1", `m=audio 4000 RTP/AVP 97
 i=speech
+b=AS:41
 a=rtpmap:97 AMR-WB/16000/1
 a=fmtp:97 mode-change-capability=2
 a=ptime:20
@@ -71,7 +73,9 @@ a=candidate:1 1 UDP 1 192.0.2.7 4002 typ host`)
 func TestSignallingOnlyOffer(t *testing.T) {
 	assertSDP(t, must(sipmsg.NewNegotiator(console())).Offer(false), "1", `m=audio 9 RTP/AVP 97
 i=speech
+b=AS:41
 a=rtpmap:97 AMR-WB/16000/1
+a=fmtp:97 mode-change-capability=2;max-red=0
 a=inactive
 m=application 9 udp MCPTT
 a=fmtp:MCPTT mc_queueing`)
@@ -122,7 +126,7 @@ func TestAnswerReversesTheDirection(t *testing.T) {
 
 func TestPayloadTypeWithoutRtpmap(t *testing.T) {
 	sdp, _ := answer(t, must(sipmsg.NewNegotiator(console())), peerSession+"m=audio 40000 RTP/AVP 96 98\n"+peerFloor)
-	assertSDP(t, sdp, "1", "m=audio 9 RTP/AVP 96\ni=speech\na=inactive\nm=application 9 udp MCPTT\na=fmtp:MCPTT mc_queueing;mc_priority=4")
+	assertSDP(t, sdp, "1", "m=audio 9 RTP/AVP 96\ni=speech\nb=AS:80\na=inactive\nm=application 9 udp MCPTT\na=fmtp:MCPTT mc_queueing;mc_priority=4")
 
 	_, remote := answer(t, must(sipmsg.NewNegotiator(handset())), peerSession+"m=audio 40000 RTP/AVP 97\n")
 	assert.Equal(t, []sipmsg.Codec{amrWB}, remote.Codecs)

@@ -39,6 +39,12 @@ type Notice struct {
 	ClientID     string
 	SessionType  xmlbody.SessionType
 	AnswerMode   AnswerMode
+	// ForceAnswer is whether AnswerMode overrides the user's own setting.
+	ForceAnswer bool
+	// AdHoc is whether Group is an ad hoc group, whose indications and receipts are
+	// read as any other's. Criteria is what the server formed it from.
+	AdHoc    bool
+	Criteria string
 
 	Indications emergency.Indications
 	// AlertReceipt and EmergencyReceipt mark the receipt for a MESSAGE of our
@@ -46,6 +52,9 @@ type Notice struct {
 	AlertReceipt, EmergencyReceipt bool
 	// AlertArea is whether the user entered or left an emergency alert area.
 	AlertArea emergency.Indication
+	// GroupArea is whether the user entered or left the area of AreaGroup (12.1.1.4).
+	GroupArea emergency.Indication
+	AreaGroup xmlbody.URI
 
 	// Priority is the level that Resource-Priority names, or else Normal.
 	Priority emergency.Priority
@@ -133,8 +142,12 @@ func newNotice(body *Body, info *xmlbody.Info) Notice {
 		Organisation:     info.Organisation,
 		ClientID:         info.ClientID,
 		SessionType:      info.SessionType,
-		Indications:      info.Indications,
-		AlertReceipt:     info.AlertReceipt == emergency.True,
+		Indications:      indications(info),
+		AdHoc:            isAdHoc(info),
+		Criteria:         info.Criteria,
+		GroupArea:        info.GroupArea,
+		AreaGroup:        info.AssociatedGroup,
+		AlertReceipt:     either(info.AlertReceipt, info.AdHocAlertReceipt) == emergency.True,
 		EmergencyReceipt: info.EmergencyReceipt == emergency.True,
 		AlertArea:        info.AlertArea,
 		Location:         body.Location,
@@ -150,7 +163,7 @@ func (n *Notice) isReceipt() bool { return n.AlertReceipt || n.EmergencyReceipt 
 // settleGroup decides what <mcptt-request-uri> is. The specification has the
 // recipient there, but clients and some servers put the group.
 func (s *Sender) settleGroup(n *Notice, req *sip.Request, target xmlbody.URI) {
-	if n.Group == "" && target != "" && !s.isRecipient(n, req, target) {
+	if n.Group == "" && target != "" && n.SessionType != xmlbody.Private && !s.isRecipient(n, req, target) {
 		n.Group = target
 	}
 	if n.Recipient = target; target == "" || target.Equal(n.Group) {
@@ -182,6 +195,9 @@ func (s *Sender) settleUser(n *Notice, req *sip.Request) {
 }
 
 func (s *Sender) readMessage(n *Notice, req *sip.Request) {
+	if n.GroupArea != emergency.Absent {
+		n.Ignored = append(n.Ignored, fmt.Errorf("the element <group-geo-area-ind> %w", ErrUnhandled))
+	}
 	switch {
 	case n.isReceipt():
 	case n.Indications != emergency.Indications{}:
@@ -197,7 +213,7 @@ func (s *Sender) readInvite(n *Notice, req *sip.Request) {
 		return // The headers of a re-INVITE describe the dialog, and not who changes it.
 	}
 	s.settleUser(n, req)
-	n.AnswerMode = readAnswerMode(req)
+	n.AnswerMode, n.ForceAnswer = readAnswerMode(func(name string) string { return sipsyntax.Value(req, name) })
 	switch said := &n.Indications; {
 	case said.Emergency == emergency.True || said.ImminentPeril == emergency.True:
 	case n.Priority == emergency.Emergency && said.Emergency == emergency.Absent:
@@ -207,10 +223,11 @@ func (s *Sender) readInvite(n *Notice, req *sip.Request) {
 	}
 }
 
-func readAnswerMode(req *sip.Request) AnswerMode {
-	value, _ := sipsyntax.Cut(cmp.Or(sipsyntax.Value(req, "Priv-Answer-Mode"), sipsyntax.Value(req, "Answer-Mode")), ';')
-	if mode := AnswerMode(strings.ToLower(value)); mode == AnswerAuto || mode == AnswerManual {
-		return mode
+func readAnswerMode(header func(name string) string) (mode AnswerMode, forced bool) {
+	privileged := header("Priv-Answer-Mode")
+	value, _ := sipsyntax.Cut(cmp.Or(privileged, header("Answer-Mode")), ';')
+	if mode = AnswerMode(strings.ToLower(value)); mode != AnswerAuto && mode != AnswerManual {
+		return "", false
 	}
-	return ""
+	return mode, privileged != "" && mode == AnswerAuto
 }

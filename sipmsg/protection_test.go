@@ -199,7 +199,7 @@ func TestReferIsEncryptedInsideAndOut(t *testing.T) {
 	match := form.FindStringSubmatch(string(req.Body()))
 	require.NotNil(t, match)
 	referred := string(must(peerCipher().Open(nil, must(base.DecodeString(match[2])), must(base.DecodeString(match[1])), nil)))
-	assert.True(t, strings.HasPrefix(referred, group+"?"+escapedAcceptContacts+"&Content-Type="), referred)
+	assert.True(t, strings.HasPrefix(referred, group+"?"+escapedAcceptContacts+"&Answer-Mode=Auto&Content-Type="), referred)
 	assert.Contains(t, referred, percent(`<alert-ind type="Encrypted">`))
 	assert.Contains(t, referred, percent(`<latitude type="Encrypted">`))
 }

@@ -1,6 +1,7 @@
 package sipmsg
 
 import (
+	"cmp"
 	"errors"
 	"net/url"
 	"strings"
@@ -19,25 +20,28 @@ var (
 	errURIHeaders    = errors.New("has URI headers of its own")
 )
 
-// Refer builds the REFER that starts or joins a group call within a
-// pre-established session (10.1.1.2.2.1, 10.1.2.2.2.1). c.SDP is needed only
+// Refer builds the REFER that starts or joins a call within a pre-established
+// session (10.1.1.2.2.1, 10.1.2.2.2.1, 11.1.1.2.2.1). c.SDP is needed only
 // for an implicit floor request or a change of media.
 func (s *Sender) Refer(session Session, c Content) (*sip.Request, error) {
 	d := s.startRefer(&session)
 	d.addPriority(c.Intent)
 	info := d.info(&c)
-	info.SessionType, info.RequestURI = c.sessionType(), "" // The referred URI names the group.
-	d.check(checkReferable("Content.Group", c.Group))
+	info.SessionType = c.sessionType()
+	if s.Dialect.early() {
+		info.RequestURI = "" // The referred URI names the group.
+	}
+	d.check(checkReferable("Content.Group", c.Group), checkReferable("Content.Peer", c.Peer))
 	offer, params, report := Part{Type: SDPType, Data: c.SDP}, d.infoPart(info), d.locationPart("Content.Location", c.Location)
 
 	if s.Dialect.early() {
 		// Step 2c puts mcptt-info alone in the URI, so the rest is the REFER's own body.
-		d.addText("Refer-To", "<"+referredURI(c.Group, params)+">")
+		d.addText("Refer-To", "<"+d.referredURI(&c, params)+">")
 		return d.finish(offer, report)
 	}
 
 	// RFC 5368: Refer-To points at a list in the body.
-	data, err := xmlbody.MarshalResourceList(referredURI(c.Group, offer, params, report))
+	data, err := xmlbody.MarshalResourceList(d.referredURI(&c, offer, params, report))
 	list := d.part("resource-lists", ResourceListsType, data, err)
 	list.ID, list.Disposition = newContentID(), "recipient-list"
 	d.addText("Refer-To", "<cid:"+list.ID+">")
@@ -51,6 +55,9 @@ func (s *Sender) Leave(session Session, call xmlbody.URI) (*sip.Request, error) 
 	d := s.startRefer(&session)
 	d.check(checkURI("call", call), checkReferable("call", call))
 	d.addText("Refer-To", "<"+string(call)+";method=BYE>")
+	if !s.Dialect.early() {
+		d.add(requireMultipleRefer)
+	}
 	return d.finish()
 }
 
@@ -58,6 +65,9 @@ func (s *Sender) Leave(session Session, call xmlbody.URI) (*sip.Request, error) 
 func (s *Sender) startRefer(session *Session) draft {
 	d := s.start(sip.REFER, "Session.Identity", session.Identity)
 	d.checkClient()
+	if !s.Dialect.early() {
+		d.addressPSI()
+	}
 	d.check(session.check(), checkWord("Session.RemoteTag", session.RemoteTag))
 	d.addService()
 	d.add(supportedNoReferSub, noReferSub)
@@ -89,13 +99,17 @@ func cutAfterUser(uri, separator string) (before, after string, found bool) {
 	return uri[:host+len(before)], after, found
 }
 
-// referredURI is step 2 of 10.1.2.2.2.1: the group, with the headers and body of
+// referredURI is step 2 of 10.1.2.2.2.1: the group or peer, with the headers and body of
 // the INVITE that the server is to send (RFC 3261 19.1.1).
-func referredURI(group xmlbody.URI, parts ...Part) string {
-	return string(group) +
+func (d *draft) referredURI(c *Content, parts ...Part) string {
+	var answerMode string
+	if mode := d.answerMode(c); mode != nil {
+		answerMode = "&" + mode.Name() + "=" + escape(mode.Value())
+	}
+	return string(cmp.Or(c.Peer, c.Group)) +
 		"?Accept-Contact=" + escape(acceptMCPTT.Value()) +
 		"&Accept-Contact=" + escape(acceptICSI.Value()) +
-		"&" + bodyHeaders(withoutEmpty(parts))
+		answerMode + "&" + bodyHeaders(withoutEmpty(parts))
 }
 
 // bodyHeaders returns the headers by which a URI carries a body.

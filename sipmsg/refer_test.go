@@ -38,14 +38,18 @@ func chatEmergency() sipmsg.Content {
 	return c
 }
 
-var referredInfo = infoXML(chat, boolean("emergency-ind", "true"), boolean("alert-ind", "true"), clientElement)
+var (
+	referredIndications = boolean("emergency-ind", "true") + boolean("alert-ind", "true")
+	// The REFER goes to the session, and has the To of the session's INVITE.
+	referOpening = strings.Replace(opening("REFER", "sip:session-4@192.0.2.1"), "To: <sip:session-4@192.0.2.1>", "To: <"+psi+">", 1)
+)
 
 func TestRefer(t *testing.T) {
-	_, body, _ := strings.Cut(mixed(offerPart, infoHead+referredInfo, locationPart), "\n\n")
-	entry := group + "?" + escapedAcceptContacts + "&Content-Type=multipart%2Fmixed%3Bboundary%3Dmcptt&body=" + percent(body)
+	_, body, _ := strings.Cut(mixed(offerPart, infoHead+infoXML(chat, groupElement, referredIndications, clientElement), locationPart), "\n\n")
+	entry := group + "?" + escapedAcceptContacts + "&Answer-Mode=Auto&Content-Type=multipart%2Fmixed%3Bboundary%3Dmcptt&body=" + percent(body)
 
 	req := must(sender().Refer(session, chatEmergency()))
-	assertWire(t, req, opening("REFER", "sip:session-4@192.0.2.1"), referHead, `Resource-Priority: mcpttp.15
+	assertWire(t, req, referOpening, referHead, `Resource-Priority: mcpttp.15
 Refer-To: <cid:RANDOM@mcptt.invalid>
 Require: multiple-refer
 Content-Type: application/resource-lists+xml
@@ -61,7 +65,8 @@ func TestNormalReferHasOnlyInfo(t *testing.T) {
 	req := must(sender().Refer(session, sipmsg.Content{Group: group}))
 	assert.Nil(t, req.GetHeader("Resource-Priority"))
 	assert.Equal(t,
-		[]string{group + "?" + escapedAcceptContacts + "&Content-Type=application%2Fvnd.3gpp.mcptt-info%2Bxml&body=" + percent(infoXML(prearranged, clientElement))},
+		[]string{group + "?" + escapedAcceptContacts + "&Answer-Mode=Auto&Content-Type=application%2Fvnd.3gpp.mcptt-info%2Bxml&body=" +
+			percent(infoXML(prearranged, groupElement, clientElement))},
 		must(xmlbody.ParseResourceList(req.Body())))
 }
 
@@ -70,13 +75,14 @@ func TestEarlyDraftRefer(t *testing.T) {
 	s.Dialect = sipmsg.EarlyDraft
 	assertWire(t, must(s.Refer(session, chatEmergency())), opening("REFER", "sip:session-4@192.0.2.1"), referHead,
 		"Resource-Priority: mcpttp.15",
-		"Refer-To: <sip:engine@fire.example?"+escapedAcceptContacts+"&Content-Type=application%2Fvnd.3gpp.mcptt-info&body="+percent(referredInfo)+">",
+		"Refer-To: <sip:engine@fire.example?"+escapedAcceptContacts+"&Content-Type=application%2Fvnd.3gpp.mcptt-info&body="+
+			percent(infoXML(chat, referredIndications, clientElement))+">",
 		mixed(offerPart, "Content-Type: application/vnd.3gpp.location-info+xml\n\n"+locationXML))
 }
 
 func TestLeave(t *testing.T) {
 	req := must(sender().Leave(session, "sip:call-9@192.0.2.1;transport=tcp"))
-	assertWire(t, req, opening("REFER", "sip:session-4@192.0.2.1"), referHead, "Refer-To: <sip:call-9@192.0.2.1;transport=tcp;method=BYE>")
+	assertWire(t, req, referOpening, referHead, "Refer-To: <sip:call-9@192.0.2.1;transport=tcp;method=BYE>", "Require: multiple-refer")
 	withEachParser(t, req.String(), func(t *testing.T, req *sip.Request) {
 		assert.Equal(t, sipmsg.Referral{Session: serversView, Leave: "sip:call-9@192.0.2.1;transport=tcp"}, must(sipmsg.ReadRefer(req)))
 	})
@@ -93,7 +99,11 @@ func TestReadReferInEveryDialect(t *testing.T) {
 				referral := must(sipmsg.ReadRefer(req))
 				assert.Equal(t, serversView, referral.Session)
 				assert.Equal(t, target, referral.Group)
-				assert.Equal(t, &xmlbody.Info{SessionType: xmlbody.Chat, Indications: indications(yes, yes, absent), ClientID: clientID}, referral.Body.Info)
+				want := &xmlbody.Info{SessionType: xmlbody.Chat, Indications: indications(yes, yes, absent), ClientID: clientID}
+				if dialect&sipmsg.EarlyDraft == 0 {
+					want.RequestURI = target
+				}
+				assert.Equal(t, want, referral.Body.Info)
 				assert.Equal(t, offer, string(referral.Body.SDP))
 				assertReported(t, referral.Body.Location)
 			})

@@ -18,8 +18,12 @@ type Referral struct {
 	// Session is the pre-established session as the recipient sees it: LocalTag
 	// is the server's. Identity is the Request-URI.
 	Session Session
-	// Group is the group to call, unless the request is to leave.
+	// Group is the group to call or, in a private call, the user. It is empty if
+	// the request is to leave.
 	Group xmlbody.URI
+	// AnswerMode and ForceAnswer are as in [Content].
+	AnswerMode  AnswerMode
+	ForceAnswer bool
 	// Leave is the session identity of the call to leave, if any.
 	Leave xmlbody.URI
 	// Body joins the parts inside the referred URI with the REFER's own.
@@ -56,6 +60,8 @@ func ReadRefer(req *sip.Request) (Referral, error) {
 	if referral.Body, err = readParts(append(embedded, own...), nil); err != nil {
 		return Referral{}, err
 	}
+
+	referral.AnswerMode, referral.ForceAnswer = readAnswerMode(func(name string) string { return uriHeader(headers, name) })
 
 	target, method := cutMethod(target)
 	if err := xmlbody.URI(target).Validate(); err != nil {
@@ -99,14 +105,7 @@ func resolveReferTo(req *sip.Request, parts []Part) (string, error) {
 	if i < 0 {
 		return "", badRequest("Refer-To", errNoSuchPart)
 	}
-	entries, err := xmlbody.ParseResourceList(parts[i].Data)
-	if err == nil && len(entries) != 1 {
-		err = fmt.Errorf("has %d entries, and a group call needs one", len(entries))
-	}
-	if err != nil {
-		return "", partError(ResourceListsType, err)
-	}
-	return entries[0], nil
+	return onlyEntry(parts[i])
 }
 
 // embeddedParts reads the body among the headers of a URI.
@@ -132,6 +131,17 @@ func embeddedBody(headers string) (body entity, err error) {
 		}
 	}
 	return body, nil
+}
+
+// uriHeader returns the value of one of a URI's headers, or "".
+func uriHeader(headers, wanted string) string {
+	for header := range strings.SplitSeq(headers, "&") {
+		if name, escaped, _ := strings.Cut(header, "="); strings.EqualFold(name, wanted) {
+			value, _ := url.PathUnescape(escaped)
+			return value
+		}
+	}
+	return ""
 }
 
 // cutMethod takes the method parameter out of a URI.

@@ -23,7 +23,10 @@ type Outcome struct {
 	RetryAfter time.Duration
 	// Contact is, in a 2xx to an INVITE, the MCPTT session identity.
 	Contact xmlbody.URI
-	SDP     []byte
+	// Group is <mcptt-calling-group-id>: in the 2xx to an ad hoc alert, the group
+	// that the server formed.
+	Group xmlbody.URI
+	SDP   []byte
 	// Ignored is as in a [Body].
 	Ignored []error
 }
@@ -49,7 +52,7 @@ func ReadResponse(res *sip.Response) (Outcome, error) {
 		return outcome, err
 	}
 	if body.Info != nil {
-		outcome.Answer.Indications = body.Info.Indications
+		outcome.Answer.Indications, outcome.Group = indications(body.Info), body.Info.CallingGroup
 	}
 	outcome.SDP, outcome.Ignored = body.SDP, body.Ignored
 	return outcome, nil

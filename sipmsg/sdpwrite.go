@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -65,6 +66,7 @@ func (d *description) media(s slot, local *Media) *sdp.MediaDescription {
 func (d *description) speech(protocol string, local *Media) *sdp.MediaDescription {
 	media := newMedia("audio", cmp.Or(local.SpeechPort, discardPort), protocol)
 	media.MediaTitle = new(sdp.Information("speech"))
+	media.Bandwidth = []sdp.Bandwidth{{Type: "AS", Bandwidth: d.kilobits(local.Address)}}
 	for _, codec := range d.codecs {
 		format := decimal(codec.PayloadType)
 		media.MediaName.Formats = append(media.MediaName.Formats, format)
@@ -76,6 +78,21 @@ func (d *description) speech(protocol string, local *Media) *sdp.MediaDescriptio
 		}
 	}
 	return withAttributes(media, local.Attributes).WithPropertyAttribute(d.flow.attribute())
+}
+
+// kilobits is the most that the speech needs each second, with its RTP, UDP and IP
+// headers at one packet in 20 ms (TS 26.114 annex K). A codec other than AMR is given
+// the rate of G.711.
+func (d *description) kilobits(address netip.Addr) uint64 {
+	const amrPayload, otherPayload, ip4Headers, ip6Headers = 25, 64, 16, 24
+	payload := uint64(amrPayload)
+	if slices.ContainsFunc(d.codecs, func(c Codec) bool { return !strings.HasPrefix(strings.ToUpper(c.Name), "AMR") }) {
+		payload = otherPayload
+	}
+	if address.Unmap().Is4() {
+		return payload + ip4Headers
+	}
+	return payload + ip6Headers
 }
 
 // floorControl is step 3 of 6.2.1.

@@ -30,6 +30,10 @@ type Sender struct {
 	// ClientID is the MCPTT client ID, a "urn:uuid:" that outlives restarts.
 	ClientID string
 
+	// AccessNetwork is the value of P-Access-Network-Info (TS 24.229 7.2A.4), such as
+	// "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620100010019B01". Empty sends none.
+	AccessNetwork string
+
 	Dialect    Dialect
 	Priorities Priorities
 	// SessionExpires is the session interval to ask for (RFC 4028): at least 90
@@ -63,6 +67,7 @@ var (
 	preferredService = sip.NewHeader("P-Preferred-Service", icsi)
 	assertedService  = sip.NewHeader("P-Asserted-Service", icsi)
 	supportedTimer   = sip.NewHeader("Supported", "timer")
+	acceptCall       = sip.NewHeader("Accept", SDPType+", "+InfoType+", "+LocationType+", "+multipartMixed)
 	recvInfo         = sip.NewHeader("Recv-Info", infoPackage)
 	allow            = sip.NewHeader("Allow", "INVITE, ACK, BYE, CANCEL, OPTIONS, INFO, UPDATE, MESSAGE, NOTIFY")
 )
@@ -101,7 +106,15 @@ func (s *Sender) start(method sip.RequestMethod, field string, target xmlbody.UR
 
 	d := draft{sender: s, req: sip.NewRequest(method, e.to.Address), err: err}
 	d.add(&e.maxForwards, &e.from, &e.to, &e.callID, &e.cseq)
+	d.check(s.addAccessNetwork(d.req))
 	return d
+}
+
+func (s *Sender) addAccessNetwork(m sip.Message) error {
+	if s.AccessNetwork != "" {
+		m.AppendHeader(sip.NewHeader("P-Access-Network-Info", s.AccessNetwork))
+	}
+	return checkLine("Sender.AccessNetwork", s.AccessNetwork)
 }
 
 // startAtPSI begins a request to the MCPTT server.
@@ -118,9 +131,9 @@ func (s *Sender) parseIdentity(into *sip.Uri) error {
 	return cmp.Or(checkURI("Sender.User", s.User), parseURI("Sender.Identity", s.Identity, into))
 }
 
-// contact returns the Contact header with both media feature tags (RFC 3840).
+// contact returns the Contact header with the media feature tags (RFC 3840).
 func (s *Sender) contact(extra ...sip.HeaderKV) (*sip.ContactHeader, error) {
-	tags := sip.HeaderParams{{K: mcpttTag}, {K: icsiTag, V: icsiValue}}
+	tags := sip.HeaderParams{{K: mcpttTag}, {K: icsiTag, V: icsiValue}, {K: "audio"}}
 	contact := &sip.ContactHeader{Params: slices.Concat(tags, extra)}
 	return contact, parseURI("Sender.Contact", s.Contact, &contact.Address)
 }

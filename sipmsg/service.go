@@ -135,6 +135,7 @@ func (s *Sender) PublishSettings(p Publication, token string, settings xmlbody.S
 // and to no others (9.2.1.2). Only a NOTIFY confirms it.
 func (s *Sender) PublishAffiliation(p Publication, groups []xmlbody.URI) (*sip.Request, error) {
 	d := s.startPublish(presenceEvent, p)
+	d.add(acceptPresence)
 	client := xmlbody.ClientAffiliations{ClientID: d.clientID()}
 	for i, group := range groups {
 		d.check(checkURI(fmt.Sprintf("groups[%d]", i), group))
@@ -156,10 +157,12 @@ func (s *Sender) SubscribeAffiliation(expires time.Duration) (*sip.Request, erro
 	return d.finish(d.affiliationInfo())
 }
 
-// affiliationInfo adds the client ID to what 9.2.1 asks for, since some servers
-// affiliate nobody without it.
 func (d *draft) affiliationInfo() Part {
-	return d.infoPart(xmlbody.Info{RequestURI: d.sender.User, ClientID: d.clientID()})
+	info := xmlbody.Info{RequestURI: d.sender.User}
+	if d.sender.Dialect&(AffiliationClientID|PlainIndicators) != 0 {
+		info.ClientID = d.clientID()
+	}
+	return d.infoPart(info)
 }
 
 func (s *Sender) startPublish(event sip.Header, p Publication) draft {

@@ -64,8 +64,8 @@ func TestPublishSettings(t *testing.T) {
 
 func TestPublishAffiliation(t *testing.T) {
 	assertWire(t, must(sender().PublishAffiliation(sipmsg.Publication{Expires: sipmsg.Forever}, []xmlbody.URI{group, "sip:ladder@fire.example"})),
-		opening("PUBLISH", psi), service, "Event: presence", "Expires: 4294967295",
-		mixed(infoHead+infoXML(uri("mcptt-request-uri", user), clientElement),
+		opening("PUBLISH", psi), service, "Event: presence", "Expires: 4294967295", "Accept: application/pidf+xml",
+		mixed(infoHead+infoXML(uri("mcptt-request-uri", user)),
 			"Content-Type: application/pidf+xml\n\n"+declaration+
 				`<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:mcpttPI10="urn:3gpp:ns:mcpttPresInfo:1.0" entity="sip:unit7@fire.example">`+
 				`<tuple id="`+clientID+`"><status><mcpttPI10:affiliation group="sip:engine@fire.example"/>`+
@@ -75,5 +75,5 @@ func TestPublishAffiliation(t *testing.T) {
 func TestSubscribeAffiliation(t *testing.T) {
 	assertWire(t, must(sender().SubscribeAffiliation(sipmsg.Forever)), opening("SUBSCRIBE", psi), service, contact,
 		"Event: presence", "Accept: application/pidf+xml", "Expires: 4294967295",
-		infoHead+infoXML(uri("mcptt-request-uri", user), clientElement))
+		infoHead+infoXML(uri("mcptt-request-uri", user)))
 }

@@ -41,6 +41,19 @@ const (
 	WarningNoSuchGroup           WarningCode = 163
 )
 
+// The codes that bear on private calls and ad hoc groups.
+const (
+	WarningMayNotBeCalled    WarningCode = 127
+	WarningMayNotForceAnswer WarningCode = 143
+	WarningMayNotCallUser    WarningCode = 144
+	WarningNoCallee          WarningCode = 145
+	WarningNoCalleeSettings  WarningCode = 146
+	WarningCallerNotAllowed  WarningCode = 159
+	WarningAdHocNotAllowed   WarningCode = 185
+	WarningAdHocUnsupported  WarningCode = 186
+	WarningNoParticipants    WarningCode = 187
+)
+
 var standardTexts = map[WarningCode]string{
 	WarningNotAllowed:            "function not allowed",
 	WarningAuthorisationFailed:   "service authorisation failed",
@@ -63,6 +76,16 @@ var standardTexts = map[WarningCode]string{
 	WarningInfoPending:           "SIP INFO request pending",
 	WarningInvalidCombination:    "invalid combinations of data received in MIME body",
 	WarningNoSuchGroup:           "the group identity indicated in the request does not exist",
+
+	WarningMayNotBeCalled:    "user not authorised to be called in private call",
+	WarningMayNotForceAnswer: "not authorised to force auto answer",
+	WarningMayNotCallUser:    "user not authorised to call this particular user",
+	WarningNoCallee:          "unable to determine called party",
+	WarningNoCalleeSettings:  "T-PF unable to determine the service settings for the called user",
+	WarningCallerNotAllowed:  "user not authorised to be called by this originating user",
+	WarningAdHocNotAllowed:   "user not authorised to initiate the adhoc group call",
+	WarningAdHocUnsupported:  "the MCPTT system does not support adhoc group call",
+	WarningNoParticipants:    "can't determine the adhoc group participants",
 }
 
 // Warning is one value of a Warning header.

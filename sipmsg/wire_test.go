@@ -33,7 +33,8 @@ const (
 P-Preferred-Identity: <sip:unit7@fire.example>`
 	acceptMCPTT = `Accept-Contact: *;+g.3gpp.mcptt;require;explicit`
 	acceptICSI  = `Accept-Contact: *;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt";require;explicit`
-	contact     = `Contact: <sip:unit7@192.0.2.7:5060;transport=tcp>;+g.3gpp.mcptt;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+	contact     = `Contact: <sip:unit7@192.0.2.7:5060;transport=tcp>;+g.3gpp.mcptt;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt";audio`
+	accept      = `Accept: application/sdp, application/vnd.3gpp.mcptt-info+xml, application/vnd.3gpp.mcptt-location-info+xml, multipart/mixed`
 	allow       = `Allow: INVITE, ACK, BYE, CANCEL, OPTIONS, INFO, UPDATE, MESSAGE, NOTIFY`
 	sessionHead = contact + `
 Supported: timer

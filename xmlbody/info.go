@@ -1,6 +1,7 @@
 package xmlbody
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/mcptt-go/sdk/emergency"
@@ -8,13 +9,15 @@ import (
 )
 
 // SessionType is the kind of a call. A received one may have other values than
-// those below, such as "private"; it is always in lower case.
+// those below, such as "first-to-answer"; it is always in lower case.
 type SessionType string
 
-// The session types of group calls.
+// The session types of calls.
 const (
 	Prearranged SessionType = "prearranged"
 	Chat        SessionType = "chat"
+	Private     SessionType = "private"
+	AdHoc       SessionType = "adhoc"
 )
 
 // Info is an application/vnd.3gpp.mcptt-info+xml body (TS 24.379 F.1). A field
@@ -33,6 +36,14 @@ type Info struct {
 	AlertReceipt     emergency.Indication // <alert-ind-rcvd>
 	EmergencyReceipt emergency.Indication // <emergency-ind-rcvd>
 	AlertArea        emergency.Indication // <emergency-alert-area-ind>
+
+	GroupArea       emergency.Indication // <group-geo-area-ind>
+	AssociatedGroup URI                  // <associated-group-id>
+
+	AdHocAlert        emergency.Indication // <adhoc-alert-ind>
+	AdHocAlertReceipt emergency.Indication // <adhoc-alert-ind-rcvd>
+	AdHocEmergency    emergency.Indication // <adhoc-emergency-ind>
+	Criteria          string               // <call-participants-criterias>
 
 	Organisation string // <mc-org>
 	ClientID     string // <mcptt-client-id>
@@ -67,18 +78,29 @@ func (i Info) Marshal(form Form) ([]byte, error) {
 	w.indication("alert-ind", i.Indications.Alert)
 	w.indication("imminentperil-ind", i.Indications.ImminentPeril)
 	w.bareText("mc-org", i.Organisation)
+	w.uri("associated-group-id", i.AssociatedGroup)
 	w.uri("originated-by", i.OriginatedBy)
 	w.wrappedText("mcptt-client-id", i.ClientID)
 	w.indication("alert-ind-rcvd", i.AlertReceipt)
-	if i.Alias != "" || i.AlertArea != emergency.Absent || i.EmergencyReceipt != emergency.Absent {
+	if i.hasExtensions() {
 		w.Open("anyExt")
 		w.uri("functional-alias-URI", i.Alias)
 		w.bareIndication("emergency-alert-area-ind", i.AlertArea)
 		w.indication("emergency-ind-rcvd", i.EmergencyReceipt)
+		w.bareIndication("group-geo-area-ind", i.GroupArea)
+		w.bareText("call-participants-criterias", i.Criteria)
+		w.bareIndication("adhoc-emergency-ind", i.AdHocEmergency)
+		w.bareIndication("adhoc-alert-ind", i.AdHocAlert)
+		w.bareIndication("adhoc-alert-ind-rcvd", i.AdHocAlertReceipt)
 		w.Close("anyExt")
 	}
 	w.Close("mcptt-Params", infoFormat.Root)
 	return w.Finish()
+}
+
+func (i *Info) hasExtensions() bool {
+	return i.Alias != "" || i.Criteria != "" ||
+		cmp.Or(i.AlertArea, i.EmergencyReceipt, i.GroupArea, i.AdHocEmergency, i.AdHocAlert, i.AdHocAlertReceipt) != emergency.Absent
 }
 
 // infoWriter writes the elements that are present.

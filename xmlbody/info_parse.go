@@ -131,6 +131,18 @@ func (i *Info) read(element *xmldoc.Element) error {
 		return readIndication(&i.EmergencyReceipt, element)
 	case "emergency-alert-area-ind":
 		return readIndication(&i.AlertArea, element)
+	case "group-geo-area-ind":
+		return readIndication(&i.GroupArea, element)
+	case "associated-group-id":
+		return readURI(&i.AssociatedGroup, element)
+	case "adhoc-alert-ind":
+		return readIndication(&i.AdHocAlert, element)
+	case "adhoc-alert-ind-rcvd":
+		return readIndication(&i.AdHocAlertReceipt, element)
+	case "adhoc-emergency-ind":
+		return readIndication(&i.AdHocEmergency, element)
+	case "call-participants-criterias":
+		return readText(&i.Criteria, element)
 	case "mc-org":
 		return readText(&i.Organisation, element)
 	case "mcptt-client-id":

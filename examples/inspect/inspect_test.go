@@ -128,11 +128,16 @@ func TestEveryDialectGivesEqualOutput(t *testing.T) {
 		requests := []*sip.Request{must(s.Refer(session, content)), must(s.Message(content)), must(s.Invite(content)), must(s.Reinvite(session, content))}
 		return convert(requests, func(req *sip.Request) string { return output(t, req.String()) })
 	}
-	want := outputs(0)
-	assertSays(t, `{"method":"REFER","group":"sip:engine@fire.example","session-type":"chat","target-dialog":"c1","priority":"emergency",
-		"emergency-ind":true,"alert-ind":true,"location-report":{"emergency":true,"lat":-45,"lon":90},"media":{"speech-port":4000}}`, want[0])
-	for _, dialect := range []sipmsg.Dialect{sipmsg.EarlyDraft, sipmsg.PlainIndicators, sipmsg.EarlyDraft | sipmsg.PlainIndicators} {
-		assert.Equal(t, want, outputs(dialect), dialect)
+	// The early draft says less, such as no answer mode, so it has output of its own.
+	for _, dialect := range []sipmsg.Dialect{0, sipmsg.EarlyDraft} {
+		want := outputs(dialect)
+		assertSays(t, `{"method":"REFER","group":"sip:engine@fire.example","session-type":"chat","target-dialog":"c1","priority":"emergency",
+			"emergency-ind":true,"alert-ind":true,"location-report":{"emergency":true,"lat":-45,"lon":90},"media":{"speech-port":4000}}`, want[0])
+		for _, each := range want {
+			assertSays(t, `{"priority":"emergency","emergency-ind":true,"alert-ind":true,"location-report":{"emergency":true,"lat":-45,"lon":90}}`, each)
+		}
+		assert.Equal(t, outputs(0)[1], want[1], "the MESSAGE")
+		assert.Equal(t, want, outputs(dialect|sipmsg.PlainIndicators), dialect)
 	}
 }
 
