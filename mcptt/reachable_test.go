@@ -278,7 +278,7 @@ func TestNewAddressBehindANATIsRegistered(t *testing.T) {
 		d, core := l.playedByHand(unprobed)
 		seenAt := func(port string, request siptest.Message) {
 			core.Reply(siptest.Message(strings.Replace(string(request), ";rport", ";received=127.0.7.1;rport="+port, 1)), 200, "")
-			l.pass(time.Minute)
+			l.pass(10 * time.Second)
 		}
 		alert := func() siptest.Message {
 			l.background(func() error { _, err := d.SendAlert(l.ctx, fire1, nil); return err })
