@@ -101,6 +101,7 @@ func (o *options) config() (iwf.Config, error) {
 	return iwf.Config{
 		Server: link.Server, Proxy: link.Proxy, Fallbacks: link.Fallbacks, TLS: link.TLS, KeepAlive: link.KeepAlive,
 		Dialect: link.Dialect, Priorities: link.Priorities, ConfirmTimeout: link.ConfirmTimeout,
+		TrustedHosts: link.TrustedHosts, NoListen: link.NoListen, AlertsByMessage: link.AlertsByMessage,
 		Controlling: func(mcptt.URI) (mcptt.URI, error) { return controlling, nil },
 		Policy: func(user mcptt.URI, _ profile.Action, _ mcptt.URI) error {
 			if slices.ContainsFunc(o.barred, user.Equal) {

@@ -38,7 +38,10 @@ func withLab(t *testing.T, options mcptttest.Options, test func(*testing.T, *lab
 		server := mcptttest.NewServer(&options)
 		defer server.Close()
 		p := plan{first: server.Config(tester1), second: server.Config(tester2), group: group, patience: 10 * time.Second}
-		p.first.Dial, p.second.Dial = network.Host("10.0.1.1").Dial, network.Host("10.0.1.2").Dial
+		for ip, config := range map[string]*mcptt.Config{"10.0.1.1": &p.first, "10.0.1.2": &p.second} {
+			device := network.Host(ip)
+			config.Dial, config.Listen, config.ListenPacket = device.Dial, device.Listen, device.ListenPacket
+		}
 		test(t, &lab{server, t, p})
 	})
 }
@@ -73,10 +76,15 @@ func TestAServerThatDeliversPassesWhateverElseItDoes(t *testing.T) {
 		"no receipts":       {Quirks: mcptttest.Quirks{NoReceipts: true}},
 		"late receipts":     {Quirks: mcptttest.Quirks{ReceiptDelay: 3 * time.Second}},
 		"rewritten Contact": {Quirks: mcptttest.Quirks{RewriteContact: true, NoRegEvents: true}},
+		"new connections":   {Quirks: mcptttest.Quirks{NewConnections: true}},
+		"new ports":         {Quirks: mcptttest.Quirks{NewPorts: true}},
 		"chat group":        {Groups: []mcptttest.Group{{ID: group, Chat: true}}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withLab(t, options, func(t *testing.T, l *lab) {
+				if options.Quirks.NewPorts {
+					l.plan.first.Server, l.plan.second.Server = l.UDPURL, l.UDPURL
+				}
 				l.plan.chat = len(options.Groups) > 0
 				assert.Empty(t, l.failures())
 				l.assertNothingIsLeft()
@@ -108,6 +116,23 @@ func TestA200ThatNobodyHeardFailsItsStep(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestTheSettingThatItSuggestsMendsAnAlertInACall(t *testing.T) {
+	withLab(t, mcptttest.Options{Quirks: mcptttest.Quirks{IgnoreAlertsInCalls: true}}, func(t *testing.T, l *lab) {
+		l.plan.first.AlertsByMessage = true
+		assert.Empty(t, l.failures())
+		l.assertNothingIsLeft()
+	})
+}
+
+func TestAUserWhomTheServerCannotReachIsFound(t *testing.T) {
+	withLab(t, mcptttest.Options{Quirks: mcptttest.Quirks{NewConnections: true}}, func(t *testing.T, l *lab) {
+		l.plan.second.NoListen = true
+		failures := l.failures()
+		assert.Contains(t, failures["reachability"].Try, "-no-listen")
+		assert.Contains(t, failures, "alert")
+	})
 }
 
 func TestIgnoredCancelsAndAffiliationsAreFound(t *testing.T) {

@@ -68,6 +68,7 @@ func TestABadFlagGetsOneLineAndSendsNothing(t *testing.T) {
 		{"-state-dir is not for netcheck", "-state-dir", t.TempDir()},
 		{"-priorities: want at most three", "-priorities", "a.1,a.2,a.3,a.4"},
 		{"-priorities: ", "-priorities", "high"},
+		{"TrustedHosts", "-trusted-hosts", "10.0.0.0/8, anywhere"},
 		{"-timeout must be positive", "-timeout", "0"},
 		{"-demo has its own network", "-demo"},
 	} {

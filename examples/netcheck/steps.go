@@ -65,7 +65,7 @@ func (c *check) joining() step {
 
 // reachability waits for the NOTIFY of any of the second user's subscriptions.
 func (c *check) reachability() step {
-	return step{name: "reachability", try: "another transport in -server; -trusted-hosts; opening the Contact port in the firewall", act: func(ctx context.Context) error {
+	return step{name: "reachability", try: "another transport in -server; -trusted-hosts; a way through the firewall, and no -no-listen", act: func(ctx context.Context) error {
 		select {
 		case <-c.second.reached:
 			return nil

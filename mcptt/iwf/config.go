@@ -25,19 +25,24 @@ type Config struct {
 	Policy func(user mcptt.URI, action profile.Action, group mcptt.URI) error
 
 	// These are as in [mcptt.Config], and hold for every user.
-	Server, Proxy  string
-	Fallbacks      []string
-	TLS            *tls.Config
-	Dial           func(ctx context.Context, network, address string) (net.Conn, error)
-	KeepAlive      time.Duration
-	Logger         *slog.Logger
-	Trace          func(mcptt.Trace)
-	Priorities     sipmsg.Priorities
-	Dialect        sipmsg.Dialect
-	Store          mcptt.Store
-	NoRetry        bool
-	ConfirmTimeout time.Duration
-	ManualAnswer   bool
+	Server, Proxy   string
+	Fallbacks       []string
+	TrustedHosts    []string
+	Listen          func(network, address string) (net.Listener, error)
+	NoListen        bool
+	ListenPacket    func(network, address string) (net.PacketConn, error)
+	TLS             *tls.Config
+	Dial            func(ctx context.Context, network, address string) (net.Conn, error)
+	KeepAlive       time.Duration
+	Logger          *slog.Logger
+	Trace           func(mcptt.Trace)
+	Priorities      sipmsg.Priorities
+	Dialect         sipmsg.Dialect
+	Store           mcptt.Store
+	NoRetry         bool
+	ConfirmTimeout  time.Duration
+	ManualAnswer    bool
+	AlertsByMessage bool
 }
 
 // User describes a radio user who is homed in the gateway. Only ID is required.
@@ -70,6 +75,7 @@ func (config *Config) connection() mcptt.Config {
 	return mcptt.Config{
 		Server: config.Server, Proxy: config.Proxy, Fallbacks: config.Fallbacks, TLS: config.TLS,
 		Dial: config.Dial, KeepAlive: config.KeepAlive, Logger: config.Logger, Trace: config.Trace,
+		TrustedHosts: config.TrustedHosts, Listen: config.Listen, NoListen: config.NoListen, ListenPacket: config.ListenPacket,
 	}
 }
 
@@ -79,6 +85,7 @@ func (config *Config) client(user User, conn *mcptt.Conn) mcptt.Config {
 		Conn: conn, NoRegister: true, Controlling: config.Controlling,
 		Priorities: config.Priorities, Dialect: config.Dialect, Store: config.Store,
 		NoRetry: config.NoRetry, ConfirmTimeout: config.ConfirmTimeout, ManualAnswer: config.ManualAnswer,
+		AlertsByMessage: config.AlertsByMessage,
 	}
 	if id := user.ID; config.Policy != nil {
 		client.Policy = func(action profile.Action, group mcptt.URI) error { return config.Policy(id, action, group) }

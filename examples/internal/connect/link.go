@@ -14,6 +14,8 @@ import (
 // Link holds the flags that say how to reach a server and how to speak to it, whoever the user is.
 type Link struct {
 	Server, Proxy, Fallbacks, CA string
+	TrustedHosts                 string
+	NoListen, AlertsByMessage    bool
 	Dialect, Priorities          string
 	KeepAlive, ConfirmTimeout    time.Duration
 }
@@ -23,6 +25,9 @@ func (l *Link) Register(set *flag.FlagSet) {
 	set.StringVar(&l.Server, "server", "", "the next hop for every request, a `URL`: udp://, tcp:// or tls://host:port")
 	set.StringVar(&l.Proxy, "proxy", "", "the `URL` of an outbound proxy, which takes the place of -server as the next hop")
 	set.StringVar(&l.Fallbacks, "fallbacks", "", "a `LIST` of next hops to try when the first fails")
+	set.StringVar(&l.TrustedHosts, "trusted-hosts", "", "a `LIST` of further IP addresses or prefixes from which the network sends")
+	set.BoolVar(&l.NoListen, "no-listen", false, "take no connections from the server")
+	set.BoolVar(&l.AlertsByMessage, "alerts-by-message", false, "send every alert by MESSAGE, and none inside a call")
 	set.StringVar(&l.CA, "ca", "", "a PEM `FILE` of trusted roots for tls://")
 	set.StringVar(&l.Dialect, "dialect", "", "other wire forms, a `LIST` of: early, plain")
 	set.StringVar(&l.Priorities, "priorities", "", "the network's Resource-Priority values, `EMERGENCY,PERIL[,NORMAL]`")
@@ -35,6 +40,7 @@ func (l *Link) Config() (config mcptt.Config, err error) {
 	config = mcptt.Config{
 		Server: strings.TrimSpace(l.Server), Proxy: strings.TrimSpace(l.Proxy), Fallbacks: split(l.Fallbacks),
 		KeepAlive: l.KeepAlive, ConfirmTimeout: l.ConfirmTimeout,
+		TrustedHosts: split(l.TrustedHosts), NoListen: l.NoListen, AlertsByMessage: l.AlertsByMessage,
 	}
 	if config.Server == "" {
 		return mcptt.Config{}, errors.New("-server is required")
