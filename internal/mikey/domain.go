@@ -3,7 +3,6 @@
 package mikey
 
 import (
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
@@ -113,8 +112,13 @@ func (d Domain) Start(period int64) time.Time {
 
 // UID returns that of uri in a key period.
 func (d Domain) UID(uri string, period int64) UID {
-	return sha256.Sum256(derivationInput(0x00, []byte("MIKEY-SAKKE-UID"), []byte(uri), []byte(d.URI),
-		shortest(d.PeriodLength), shortest(d.PeriodOffset), shortest(period)))
+	input := []byte{0}
+	for _, field := range [][]byte{
+		[]byte("MIKEY-SAKKE-UID"), []byte(uri), []byte(d.URI), shortest(d.PeriodLength), shortest(d.PeriodOffset), shortest(period),
+	} {
+		input = binary.BigEndian.AppendUint16(append(input, field...), uint16(len(field)))
+	}
+	return sha256.Sum256(input)
 }
 
 func shortest(n int64) []byte {
@@ -122,21 +126,6 @@ func shortest(n int64) []byte {
 		return []byte{0}
 	}
 	return big.NewInt(n).Bytes()
-}
-
-// Derive is the key derivation function of TS 33.220 B.2.
-func Derive(key []byte, function byte, parameters ...[]byte) []byte {
-	mac := hmac.New(sha256.New, key)
-	mac.Write(derivationInput(function, parameters...))
-	return mac.Sum(nil)
-}
-
-func derivationInput(function byte, parameters ...[]byte) []byte {
-	input := []byte{function}
-	for _, parameter := range parameters {
-		input = binary.BigEndian.AppendUint16(append(input, parameter...), uint16(len(parameter)))
-	}
-	return input
 }
 
 // Timestamp returns t as NTP has it, in whole seconds.

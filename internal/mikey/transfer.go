@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/mikey/eccsi"
 	"github.com/mcptt-go/sdk/internal/mikey/sakke"
+	"github.com/mcptt-go/sdk/internal/xmldoc/xmlsec"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
@@ -139,7 +140,7 @@ func (m *Message) openParameters(key xmlbody.Key) ([]byte, error) {
 
 // parametersKey is F.1.5.
 func parametersKey(secret [sakke.SecretSize]byte, id []byte) []byte {
-	return Derive(secret[:], 0x53, id)[16:]
+	return xmlsec.KDF(secret[:], 0x53, id)[16:]
 }
 
 // expiryIn is zero for a key that never expires. The status before it is not read,

@@ -18,6 +18,7 @@ import (
 	"github.com/mcptt-go/sdk/internal/mikey/eccsi"
 	"github.com/mcptt-go/sdk/internal/mikey/sakke"
 	"github.com/mcptt-go/sdk/internal/testonly/conformancetest"
+	"github.com/mcptt-go/sdk/internal/xmldoc/xmlsec"
 )
 
 // hexBytes is a number in a file of vectors.
@@ -130,7 +131,7 @@ func (v vendorMessage) open(t *testing.T, d Domain, rsk []byte) (parameters []by
 
 	id := key.ID
 	if id>>28 == 0 { // A group key travels under an ID for each user (F.1.3).
-		id ^= binary.BigEndian.Uint32(Derive(key.Secret[:], 0x50, []byte(v.To))[28:]) & (1<<28 - 1)
+		id ^= binary.BigEndian.Uint32(xmlsec.KDF(key.Secret[:], 0x50, []byte(v.To))[28:]) & (1<<28 - 1)
 	}
 	assert.Equal(t, binary.BigEndian.Uint32(v.KeyID), id)
 	parameters, err = m.openParameters(key)
