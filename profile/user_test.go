@@ -21,7 +21,6 @@ type uris = []xmlbody.URI
 var unit7Profile = &profile.User{
 	ID: unit7, Index: 1, Organisation: "Feuerwehr Köln",
 	Groups: uris{fire1, fire2}, ImplicitAffiliations: uris{fire1}, MaxAffiliations: 4,
-	PrivateCall:       true,
 	SendAlert:         profile.Permission{Allowed: true, AnyGroup: true, Groups: uris{fire1}},
 	EmergencyCall:     profile.Permission{Allowed: true, Groups: uris{fire1}},
 	ImminentPerilCall: profile.Permission{Allowed: true, AnyGroup: true, Groups: uris{fire1}},
@@ -208,6 +207,7 @@ func TestProfilesOfOtherImplementations(t *testing.T) {
 		},
 		"openmcx-user-profile.xml": {
 			ID: "sip:alice.mcptt@mcx.test", Index: 1, Groups: uris{"sip:operations@mcx.test", "sip:logistics@mcx.test"}, MaxAffiliations: 4,
+			PrivateCall: true,
 		},
 		"vectorcore-user-profile.xml": {
 			ID: "sip:alice@example.test", Organisation: "VectorCore", MaxAffiliations: 200,

@@ -32,7 +32,7 @@ type Config struct {
 	Profile, ServiceConfig []byte
 	XCAPRoot               string
 	ServerDecides          bool
-	// Dialect is a comma-separated list of "early" and "plain".
+	// Dialect is a comma-separated list of "early", "plain" and "client-id".
 	Dialect string
 
 	Media        Media

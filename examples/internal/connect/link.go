@@ -29,7 +29,7 @@ func (l *Link) Register(set *flag.FlagSet) {
 	set.BoolVar(&l.NoListen, "no-listen", false, "take no connections from the server")
 	set.BoolVar(&l.AlertsByMessage, "alerts-by-message", false, "send every alert by MESSAGE, and none inside a call")
 	set.StringVar(&l.CA, "ca", "", "a PEM `FILE` of trusted roots for tls://")
-	set.StringVar(&l.Dialect, "dialect", "", "other wire forms, a `LIST` of: early, plain")
+	set.StringVar(&l.Dialect, "dialect", "", "other wire forms, a `LIST` of: early, plain, client-id")
 	set.StringVar(&l.Priorities, "priorities", "", "the network's Resource-Priority values, `EMERGENCY,PERIL[,NORMAL]`")
 	set.DurationVar(&l.KeepAlive, "keep-alive", 0, "probe the server after this `TIME` of silence; negative is never (default 25s)")
 	set.DurationVar(&l.ConfirmTimeout, "confirm-timeout", 0, "the `TIME` to wait for a receipt or an INFO (default 5s)")
