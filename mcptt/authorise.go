@@ -1,10 +1,10 @@
 package mcptt
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/calls"
 	"github.com/mcptt-go/sdk/profile"
 )
 
@@ -69,10 +69,15 @@ func (c *Client) psiFor(group URI) (URI, error) {
 	return psi, check.err
 }
 
-// explain turns the machines' refusal of an action into the error for the caller.
-func (p *permit) explain(err error, action profile.Action, g *group) error {
-	if errors.Is(err, emergency.ErrNotAuthorised) {
-		return p.refusals[action]
+func (p *permit) forCalls() calls.Permit {
+	return calls.Permit{PSI: p.psi, Rights: p.rights, Refusal: p.refusalOf}
+}
+
+func (p *permit) refusalOf(right emergency.Rights) error {
+	for action, refusal := range p.refusals {
+		if refusal != nil && rightTo[action] == right {
+			return refusal
+		}
 	}
-	return g.stateError(err)
+	return nil
 }

@@ -1,13 +1,12 @@
 package mcptt
 
 import (
-	"cmp"
 	"context"
-	"slices"
-	"time"
+	"errors"
 
-	"github.com/mcptt-go/sdk/emergency"
-	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/internal/client/calls"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
@@ -42,289 +41,169 @@ type CallStatus struct {
 	Err error
 }
 
+// CallOptions are the options of [Client.Call] and [Call.Upgrade].
+type CallOptions struct {
+	Priority Priority
+	// Alert sends an emergency alert too, with a fresh position. An emergency call
+	// carries a new alert; otherwise it goes by MESSAGE. It outlives the call: if the
+	// call fails, is needless, is not allowed or is hung up, the alert is still sent,
+	// as by [Client.SendAlert]. [AlertProgress] tells how it fares.
+	Alert bool
+	// Position, if known, is sent without asking Config.Locator.
+	Position location.Position
+	// Chat says that the group is a chat group. An upgrade ignores it.
+	Chat bool
+	// NoFloorRequest leaves out the implicit floor request (6.4).
+	NoFloorRequest bool
+}
+
+// Stream is the app's end of the speech and floor control of one call, or of one
+// pre-established session. Config.Media opens it. Its functions may be nil; they
+// are called in order, one at a time, off the protocol path.
+type Stream struct {
+	// Local has the addresses, ports and codecs to offer or answer with. A zero
+	// Address means that of the connection.
+	Local sipmsg.Media
+	// Update is told the negotiated media and the call's priority whenever they
+	// change. For a session without a call, it gets only Remote and Session.
+	Update func(CallStatus)
+	// Close is called last, once.
+	Close func()
+}
+
 // Call is a group call. A client has at most one on each group.
 type Call struct {
-	client   *Client
-	group    *group
-	chat     bool
-	incoming bool
-	caller   URI
-
-	stage CallStage
-	err   error
-	// plain is set when the network holds this call at normal priority, whatever
-	// we remember of its group.
-	plain bool
-	// perilToAsk is set when the user's imminent peril was left unsaid for the sake
-	// of an emergency that turned out to be over.
-	perilToAsk bool
-
-	leg      *leg            // its dialog and media, or those of its session
-	identity URI             // the MCPTT session identity of a call in a session
-	invite   *sipua.ServerTx // of an incoming call, until it is answered
-	offer    []byte          // in that INVITE
-	timer    *sipua.Timer    // bounds the wait for a REFER's confirmation
-
-	wish      *callWish
-	first     *request // that placed it
-	latest    *request // the last one sent
-	owed      *request // the one whose warning 149 promised an INFO, until owedUntil
-	owedUntil time.Time
-	upgrades  []*upgrade
-
-	onSetUp   []func(error)
-	published publication
-	done      chan struct{}
+	client *Client
+	call   *calls.Call
 }
 
-// publication is what the app was last told of a call.
-type publication struct {
-	stage        CallStage
-	priority     Priority
-	mediaVersion int
+// Call places or joins a group call, and returns when the network has set it up.
+// It goes by REFER if a pre-established session is free, and otherwise by INVITE.
+// If ctx ends first, the call is cancelled.
+//
+// A nil error says that there is a call, not that all was granted: read
+// [CallStatus.Priority], and [AlertProgress] for an alert. A user in emergency gets
+// an emergency call without asking, where the profile allows it.
+//
+// A priority call is never held up by an ordinary one on the same group. One that
+// is active is upgraded and returned, or placed anew if the network turns out to
+// have ended it; one that is still being set up gives way.
+func (c *Client) Call(ctx context.Context, group URI, options *CallOptions) (*Call, error) {
+	asked, p, err := c.permitCall(group, orZero(options))
+	if err != nil {
+		return nil, err
+	}
+	call, err := c.place(ctx, p, asked)
+	if errors.Is(err, calls.ErrLost) {
+		asked.Chat = call.Status().Chat
+		asked.Alert = false // The first try has raised it, and the user may have cancelled it since.
+		call, err = c.place(ctx, p, asked)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return call, nil
 }
 
-func (g *group) newCall(chat bool) *Call {
-	g.call = &Call{client: g.client, group: g, chat: chat, stage: CallConnecting, done: make(chan struct{})}
-	return g.call
+func (c *Client) permitCall(group URI, options CallOptions) (calls.Options, *permit, error) {
+	var check checks
+	check.that("CallOptions.Priority", options.Priority <= Emergency, "is not a priority")
+	check.position("CallOptions.Position", options.Position)
+	if check.err != nil {
+		return calls.Options{}, nil, check.err
+	}
+	// Any call becomes an emergency call if the user turns out to be in emergency.
+	actions := []profile.Action{profile.EmergencyCall}
+	if options.Priority == ImminentPeril {
+		actions = append(actions, profile.ImminentPerilCall)
+	}
+	if options.Alert {
+		actions = append(actions, profile.SendAlert)
+	}
+	p, err := c.permit(group, actions...)
+	if err != nil {
+		return calls.Options{}, nil, err
+	}
+	return calls.Options{
+		Permit: p.forCalls(), Priority: options.Priority, Alert: options.Alert,
+		Position: options.Position.Clone(), Chat: options.Chat, NoFloorRequest: options.NoFloorRequest,
+	}, p, nil
+}
+
+func (c *Client) place(ctx context.Context, p *permit, options calls.Options) (*Call, error) {
+	var call *Call
+	var giveUp func()
+	err := c.perform(ctx, func(done func(error)) {
+		var placed *calls.Call
+		placed, giveUp = c.permittedGroup(p).calls.Call(options, done)
+		call = c.callOf(placed)
+	}, func(cause error) error { giveUp(); return cause })
+	return call, err
 }
 
 // Calls returns the calls that have not ended, ordered by group.
-func (c *Client) Calls() (calls []*Call) {
-	c.conn.locked(func() { calls = c.calls() })
-	return calls
-}
-
-func (c *Client) calls() (calls []*Call) {
-	for _, g := range c.groups {
-		if g.call != nil {
-			calls = append(calls, g.call)
+func (c *Client) Calls() (all []*Call) {
+	c.conn.locked(func() {
+		for _, call := range c.calls.Calls() {
+			all = append(all, c.callOf(call))
 		}
-	}
-	slices.SortFunc(calls, func(a, b *Call) int { return cmp.Compare(a.group.id, b.group.id) })
-	return calls
+	})
+	return all
 }
 
 // Group returns the group's ID.
-func (call *Call) Group() URI { return call.group.id }
+func (call *Call) Group() URI { return call.call.Target() }
 
 // Done is closed when the call has ended.
-func (call *Call) Done() <-chan struct{} { return call.done }
+func (call *Call) Done() <-chan struct{} { return call.call.Done() }
 
 // Status returns a snapshot of the call.
 func (call *Call) Status() (status CallStatus) {
-	call.client.conn.locked(func() { status = call.status() })
+	call.client.conn.locked(func() { status = statusOf(call.call.Status()) })
 	return status
 }
 
-func (call *Call) status() CallStatus {
-	status := CallStatus{
-		Group: call.group.id, Chat: call.chat, Caller: call.caller, Incoming: call.incoming,
-		Stage: call.stage, Priority: call.priority(), Err: call.err,
-	}
-	if call.leg != nil {
-		status.Remote, status.Session = call.leg.remote, call.leg.session
-	}
-	return status
+// Answer answers a ringing call.
+func (call *Call) Answer(ctx context.Context) error {
+	return call.client.perform(ctx, call.call.Answer, nil)
 }
 
-func (call *Call) priority() Priority {
-	switch {
-	case call.stage == CallEnded:
-		return call.published.priority
-	case call.plain, call.stage == CallConnecting && !call.incoming:
-		return Normal
-	}
-	return call.group.machines.State().Priority()
-}
-
-// publish tells the app, and its media, of whatever has changed.
-func (call *Call) publish() {
-	now := call.publication()
-	if now == call.published {
-		return
-	}
-	call.published = now
-	status := call.status()
-	call.client.emit(CallChanged{call, status})
-	call.leg.tellMedia(status)
-}
-
-func (call *Call) publication() publication {
-	now := publication{stage: call.stage, priority: call.priority()}
-	if call.leg != nil {
-		now.mediaVersion = call.leg.mediaVersion
-	}
-	return now
-}
-
-// setUpEnded answers those who wait for the call to be placed or answered.
-func (call *Call) setUpEnded(err error) {
-	waiters := call.onSetUp
-	call.onSetUp = nil
-	for _, waiter := range waiters {
-		waiter(err)
-	}
-}
-
-func (call *Call) activate() {
-	call.timer.Stop()
-	call.stage = CallActive
-	if !call.incoming {
-		call.forgetStalePriority()
-	}
-	if call.publish(); call.perilToAsk {
-		call.askForPeril()
-	} else {
-		call.setUpEnded(nil)
-	}
-}
-
-func (call *Call) notActive() error {
-	if call.stage == CallEnded {
-		return call.group.stateError(ErrCallEnded)
-	}
-	return call.group.stateError(ErrCallNotActive)
+// Decline refuses a ringing call, with 480 and warning 110.
+func (call *Call) Decline(ctx context.Context) error {
+	return call.client.perform(ctx, call.call.Decline, nil)
 }
 
 // Hangup leaves the call, or gives up placing it, or declines it. The call ends at
 // once, and the error only says that the network did not confirm that. Hanging up
 // cancels neither an emergency nor an alert.
 func (call *Call) Hangup(ctx context.Context) error {
+	return call.client.perform(ctx, call.call.HangUp, nil)
+}
+
+// Upgrade raises the call to options.Priority (10.1.1.2.1.3, 10.1.2.2.1.4); nil
+// options mean [Emergency]. It returns with the network's answer. A refused upgrade
+// keeps the call, and the user's emergency state stays set.
+//
+// After warning 149 the network has yet to decide on the alert, or on imminent
+// peril: events tell the rest. If ctx ends first, an upgrade that is already on the
+// wire goes on.
+func (call *Call) Upgrade(ctx context.Context, options *CallOptions) error {
+	if options == nil {
+		options = &CallOptions{Priority: Emergency}
+	}
+	asked, p, err := call.client.permitCall(call.Group(), *options)
+	if err != nil {
+		return err
+	}
+	var giveUp func()
 	return call.client.perform(ctx, func(done func(error)) {
-		if call.stage == CallEnded {
-			done(call.notActive())
-			return
-		}
-		call.hangUp(nil, done)
-	}, nil)
+		giveUp = call.client.permittedGroup(p).calls.Upgrade(call.call, asked, done)
+	}, func(cause error) error { giveUp(); return cause })
 }
 
-// hangUp ends the call from this side. done may be nil.
-func (call *Call) hangUp(cause error, done func(error)) {
-	if done == nil {
-		done = func(error) {}
-	}
-	switch leg := call.leg; {
-	case call.stage == CallEnded:
-		done(nil)
-		return
-	case call.invite != nil:
-		call.invite.Respond(sipmsg.Decline(call.invite.Request))
-		defer done(nil)
-	case leg != nil && leg.session != nil:
-		leg.session.leave(call, done)
-	case leg != nil && leg.dialog != nil:
-		leg.dialog.End(func(err error) { done(translate(err)) })
-	default:
-		defer done(nil)
-	}
-	call.end(cause)
-}
-
-// lost is the network's end of the call.
-func (call *Call) lost(cause error) {
-	for _, up := range call.upgrades {
-		up.lostCall = true
-	}
-	call.end(cause)
-}
-
-// end is the one way out of a call (6.2.8.1.17).
-func (call *Call) end(cause error) {
-	if call.stage == CallEnded {
-		return
-	}
-	g := call.group
-	call.timer.Stop()
-	call.stage, call.err, call.invite, g.call = CallEnded, cause, nil, nil
-	unfinished := cmp.Or(cause, ErrCallEnded)
-	for _, r := range g.requests {
-		if r.call == call && r.err == nil {
-			r.err, r.otherIsOpen = unfinished, false
-		}
-	}
-	g.apply(g.machines.Released())
-	call.publish()
-	call.leg.release(call)
-	close(call.done)
-	call.setUpEnded(unfinished)
-	for _, up := range slices.Clone(call.upgrades) {
-		up.reinvite.Withdraw()
-		up.finish(unfinished)
-	}
-}
-
-// endCalls ends every call and session, and calls done when the network has heard.
-func (c *Client) endCalls(cause error, done func(error)) {
-	left := 1
-	one := func(error) {
-		if left--; left == 0 {
-			done(nil)
-		}
-	}
-	for _, session := range slices.Clone(c.sessions) {
-		left++
-		session.release(cause, one)
-	}
-	for _, call := range c.calls() {
-		left++
-		call.hangUp(cause, one)
-	}
-	one(nil)
-}
-
-// forgetStalePriority ends what we remember of the group's priority, if this
-// call has shown that we missed the notice of its end.
-func (call *Call) forgetStalePriority() {
-	g := call.group
-	var ended emergency.Indications
-	if state := g.machines.State(); state.MEG == emergency.MEGInProgress {
-		ended.Emergency = emergency.False
-	} else if state.MIG == emergency.MIGInProgress && state.MIGC != emergency.MIGCRequested {
-		ended.ImminentPeril = emergency.False
-	}
-	if call.plain && ended != (emergency.Indications{}) {
-		g.apply(g.machines.Invited(emergency.Notice{Indications: ended}))
-	}
-}
-
-// sent notes a request of the call as it goes on the wire, and returns its content.
-func (call *Call) sent(r *request) sipmsg.Content {
-	call.latest = r
-	return r.content()
-}
-
-// accepted handles the 2xx to a request of the call.
-func (call *Call) accepted(r *request, re reply) {
-	if re.Answer.InfoPending && !r.hadInfo {
-		call.owed, call.owedUntil = r, time.Now().Add(call.client.config.ConfirmTimeout)
-	}
-	if r.intent.Priority > Normal {
-		call.plain = false
-	}
-	if r.intent.Indications == (emergency.Indications{}) {
-		call.joined(re.Answer.Indications)
-	}
-	r.answered(re)
-}
-
-// joined takes what the 2xx to a request that asked for nothing says of the group.
-func (call *Call) joined(said emergency.Indications) {
-	said.Alert = emergency.Absent
-	if said != (emergency.Indications{}) {
-		call.group.notified(call.group.machines.Invited, &sipmsg.Notice{Indications: said})
-	}
-}
-
-// info hands an INFO to its request: the one that was promised it, even if
-// another has been sent since.
-func (call *Call) info(said emergency.Indications) {
-	r := call.latest
-	if call.owed != nil && time.Now().Before(call.owedUntil) {
-		r = call.owed
-	}
-	if call.owed = nil; r != nil {
-		r.info(said)
-	}
+// SetMedia moves the app's end of the call, as after a change of network, and
+// tells the network by re-INVITE. For a call in a session it moves the session's.
+func (call *Call) SetMedia(local sipmsg.Media) (err error) {
+	call.client.conn.locked(func() { err = call.call.SetMedia(local) })
+	return public(err)
 }

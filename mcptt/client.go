@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/calls"
 	"github.com/mcptt-go/sdk/internal/client/join"
 	"github.com/mcptt-go/sdk/internal/client/journal"
 	"github.com/mcptt-go/sdk/internal/client/tracking"
@@ -27,12 +28,12 @@ type Client struct {
 	member     join.Member
 	flushed    <-chan struct{} // closed when Close's last write to the Store has ended
 
-	user     emergency.User
-	groups   map[URI]*group
-	board    alerts.Board
-	sessions []*Session
+	user   emergency.User
+	groups map[URI]*group
+	board  alerts.Board
 
 	// A gateway has thousands of idle clients, so these are made when needed.
+	calls     *calls.Set
 	tracking  *tracking.Tracker
 	journal   *journal.Journal
 	documents *join.Documents

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/calls"
 	"github.com/mcptt-go/sdk/internal/client/wire"
 )
 
@@ -20,7 +21,7 @@ const (
 // de-registers, and then closes the client. If ctx ends first, it closes it at once.
 func (c *Client) Shutdown(ctx context.Context) error {
 	// Failing to say goodbye harms nobody: the network's timers clean up.
-	_ = c.perform(ctx, func(done func(error)) { c.endCalls(nil, done) }, nil)
+	_ = c.perform(ctx, func(done func(error)) { c.calls.EndAll(nil, done) }, nil)
 	_ = c.perform(ctx, func(done func(error)) { c.member.Leave(func() { done(nil) }) }, nil)
 	return errors.Join(ctx.Err(), c.Close())
 }
@@ -97,7 +98,7 @@ func (c *Client) stop() {
 	c.conn.detach(c)
 	c.member.Stop()
 	c.tracking.Stop()
-	c.endCalls(ErrClosed, func(error) {})
+	c.calls.EndAll(ErrClosed, calls.Ignore)
 	c.flushed = c.journal.Flush()
 }
 

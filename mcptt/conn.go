@@ -139,7 +139,7 @@ func (conn *Conn) linkChanged(up bool, err error) {
 	if conn.err = nil; up {
 		conn.flow = conn.link.Flow()
 	} else {
-		conn.err = offline(err)
+		conn.err = wire.Offline(err)
 	}
 	state := conn.connection()
 	conn.log.Info("connection", "status", state.Status, "server", state.Server, "error", state.Err)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/calls"
 )
 
 // Events returns a channel of what happens, in wire order, until ctx ends or the
@@ -49,9 +50,9 @@ func (c *Client) standingEvents() []Event {
 		}
 		events = append(events, AlertRaised{Alert: alertOf(received)})
 	}
-	for _, call := range c.calls() {
-		if call.stage == CallRinging {
-			events = append(events, IncomingCall{call, call.status()})
+	for _, call := range c.calls.Calls() {
+		if status := call.Status(); status.Stage == calls.Ringing {
+			events = append(events, IncomingCall{c.callOf(call), statusOf(status)})
 		}
 	}
 	return events

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"slices"
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/alerts"
+	"github.com/mcptt-go/sdk/internal/client/calls"
 	"github.com/mcptt-go/sdk/internal/client/journal"
 )
 
@@ -22,10 +22,9 @@ type group struct {
 	psi      URI // where its requests go
 	machines *emergency.Group
 
-	alert    *alerts.Own
-	call     *Call
-	requests []*request // those not settled yet, oldest first
-	stored   journal.Group
+	alert  *alerts.Own
+	calls  calls.Target
+	stored journal.Group
 }
 
 // group returns the group with the given ID, new if need be.
@@ -41,6 +40,7 @@ func (c *Client) group(id URI) *group {
 		}
 		g = &group{client: c, id: id, machines: c.user.NewGroup(), stored: journal.Group{ID: id}}
 		g.alert = c.newAlert(g)
+		g.calls = c.newTarget(g)
 		c.groups[key] = g
 	}
 	return g
@@ -67,7 +67,7 @@ func (c *Client) forgetIdleGroups() {
 }
 
 func (g *group) idle() bool {
-	return g.call == nil && len(g.requests) == 0 && g.alert.Idle() && g.machines.State() == g.client.user.State()
+	return !g.calls.InCall() && !g.calls.HasRequests() && g.alert.Idle() && g.machines.State() == g.client.user.State()
 }
 
 // apply follows up a transition of the group's machines: it is stored and
@@ -76,22 +76,7 @@ func (g *group) apply(t emergency.Transition) {
 	g.store()
 	g.client.record(g.id, t)
 	g.alert.Review()
-	if g.call != nil {
-		g.call.publish()
-	}
-	g.concludeRequests()
-}
-
-func (g *group) concludeRequests() {
-	for {
-		i := slices.IndexFunc(g.requests, (*request).settled)
-		if i < 0 {
-			return
-		}
-		r := g.requests[i]
-		g.requests = slices.Delete(g.requests, i, i+1)
-		r.conclude()
-	}
+	g.calls.Review()
 }
 
 func (c *Client) record(group URI, t emergency.Transition) {

@@ -55,7 +55,7 @@ func (h joinHost) AlertPending() bool {
 
 func (h joinHost) GroupsInUse() (groups []URI) {
 	for _, g := range h.c.sortedGroups() {
-		if g.alert.Active() || g.call != nil {
+		if g.alert.Active() || g.calls.InCall() {
 			groups = append(groups, g.id)
 		}
 	}
@@ -91,9 +91,7 @@ func (h joinHost) restore() {
 	if c.loop.Closed() || !c.member.Joined() {
 		return
 	}
-	for _, leg := range c.legs() {
-		leg.followContact()
-	}
+	c.calls.FollowContact()
 	c.member.Restore()
 	c.tracking.Reschedule()
 	c.documents.Fetch()

@@ -21,10 +21,10 @@ func (c *Client) receive(tx *sipua.ServerTx) {
 	case sip.MESSAGE:
 		handle = c.receiveMessage
 	case sip.INVITE:
-		handle = c.receiveCall
+		handle = c.callSet().ReceiveInvite
 	case sip.NOTIFY:
 		if sipsyntax.HasToken(tx.Request, "Event", "refer") {
-			c.receiveReferProgress(tx)
+			c.callSet().ReceiveReferProgress(tx)
 			return
 		}
 		c.member.ReceiveNotify(tx)
@@ -46,7 +46,7 @@ func notAllowed(tx *sipua.ServerTx) {
 // serve reads a request and has it handled. A handler that returns an error has
 // changed nothing, and the request is refused.
 func (c *Client) serve(tx *sipua.ServerTx, handle func(*sipua.ServerTx, *sipmsg.Notice) error) {
-	sender := c.sender("")
+	sender := c.member.Sender("")
 	notice, err := sender.ReadRequest(tx.Request)
 	if err == nil {
 		err = handle(tx, &notice)
@@ -77,7 +77,7 @@ func (c *Client) refuse(tx *sipua.ServerTx, err error) {
 
 // acceptOnceStored answers 200 when what the request brought can survive a crash.
 func (c *Client) acceptOnceStored(tx *sipua.ServerTx) {
-	c.whenStored(func() { tx.Reply(sip.StatusOK) })
+	c.journal.WhenStored(func() { tx.Reply(sip.StatusOK) })
 }
 
 func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
@@ -123,9 +123,7 @@ func (c *Client) receiveNotification(n *sipmsg.Notice) error {
 }
 
 func (g *group) notified(input func(emergency.Notice) emergency.Transition, n *sipmsg.Notice) {
-	if said := n.Indications; g.call != nil && (said.Emergency == emergency.True || said.ImminentPeril == emergency.True) {
-		g.call.plain = false
-	}
+	g.calls.Heard(n.Indications)
 	aboutOwnAlert := g.client.isUser(n.OriginatedBy)
 	t := input(emergency.Notice{Indications: n.Indications, AboutOwnAlert: aboutOwnAlert})
 	if aboutOwnAlert && t.After.MEA == emergency.MEANoAlert {
@@ -185,10 +183,8 @@ func (c *Client) receiveReceipt(n *sipmsg.Notice) {
 
 func (g *group) receiveReceipt(n *sipmsg.Notice) {
 	said := n.Indications
-	switch r := g.cancelOfOtherAnsweredBy(n); {
-	case r != nil:
-		r.heard(said)
-		r.settleOther()
+	switch {
+	case !g.couldBeOwnReceipt(n) && g.calls.TakeReceipt(n):
 		said.Alert = emergency.Absent
 	case n.OriginatedBy != "" && !g.client.isUser(n.OriginatedBy):
 		said.Alert = emergency.Absent
@@ -206,7 +202,7 @@ func (g *group) receiveReceipt(n *sipmsg.Notice) {
 
 func (c *Client) onlyGroupOwedAReceipt() *group {
 	owed := slices.DeleteFunc(c.sortedGroups(), func(g *group) bool {
-		return len(g.requests) == 0 && !g.alert.OwedAReceipt()
+		return !g.calls.HasRequests() && !g.alert.OwedAReceipt()
 	})
 	if len(owed) != 1 {
 		return nil
@@ -214,18 +210,9 @@ func (c *Client) onlyGroupOwedAReceipt() *group {
 	return owed[0]
 }
 
-// cancelOfOtherAnsweredBy finds the cancel of another user's alert that a receipt
-// is for. Where it could be for our own alert as well, it is taken to be.
-func (g *group) cancelOfOtherAnsweredBy(n *sipmsg.Notice) *request {
-	alert, named := n.Indications.Alert, n.OriginatedBy != ""
-	couldBeOurs := alert == emergency.False && g.alert.Cancelling() || alert == emergency.True && g.alert.Raising()
-	if !n.AlertReceipt || alert == emergency.Absent || couldBeOurs && !named {
-		return nil
-	}
-	for _, r := range g.requests {
-		if r.otherIsOpen && r.call == nil && r.sent && (r.accepted || alert == emergency.False) && (!named || n.OriginatedBy.Equal(r.other)) {
-			return r
-		}
-	}
-	return nil
+// couldBeOwnReceipt reports whether a receipt could be for our own alert. Where it could be
+// for the cancel of another's as well, it is taken to be ours.
+func (g *group) couldBeOwnReceipt(n *sipmsg.Notice) bool {
+	alert := n.Indications.Alert
+	return n.OriginatedBy == "" && (alert == emergency.False && g.alert.Cancelling() || alert == emergency.True && g.alert.Raising())
 }

@@ -1,0 +1,267 @@
+package calls
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// Stage is how far a call has come. The values are those of mcptt.CallStage.
+type Stage string
+
+// The values of a [Stage].
+const (
+	Connecting Stage = "connecting"
+	Ringing    Stage = "ringing"
+	Active     Stage = "active"
+	Ended      Stage = "ended"
+)
+
+// Status is a snapshot of a call, as mcptt.CallStatus documents it.
+type Status struct {
+	Target, Caller wire.URI
+	Chat, Incoming bool
+	Stage          Stage
+	Priority       emergency.Priority
+	Remote         sipmsg.Media
+	Session        *Session
+	Err            error
+}
+
+// Call is one call with a [Target].
+type Call struct {
+	// Handle is what the app holds of the call. This package never reads it.
+	Handle any
+
+	set    *Set
+	target *Target
+	chat   bool
+	caller wire.URI
+
+	stage Stage
+	err   error
+	// heldNormal is set when the network holds this call at normal priority, whatever
+	// we remember of its target.
+	heldNormal bool
+
+	leg      *leg            // its dialog and media, or those of its session
+	identity wire.URI        // the MCPTT session identity of a call in a session
+	invite   *sipua.ServerTx // of an incoming call, until it is answered
+	offer    []byte          // in that INVITE
+	timer    *app.Timer      // bounds the wait for a REFER's confirmation
+
+	first        *request // that placed it; nil for an incoming call
+	latest       *request // the last one sent
+	promisedInfo *request // the one whose warning 149 promised an INFO, until infoDeadline
+	infoDeadline time.Time
+	upgrades     []*upgrade
+	// perilToAsk is set when the user's imminent peril was left unsaid for the sake
+	// of an emergency that turned out to be over.
+	perilToAsk bool
+
+	onSetUp   func(error) // of the user who places or answers it
+	published publication
+	done      chan struct{}
+}
+
+// publication is what the app was last told of a call.
+type publication struct {
+	stage        Stage
+	priority     emergency.Priority
+	mediaVersion int
+}
+
+func (t *Target) newCall(stage Stage, chat bool) *Call {
+	t.call = &Call{set: t.Set, target: t, chat: chat, stage: stage, onSetUp: Ignore, done: make(chan struct{})}
+	t.Set.calls = append(t.Set.calls, t.call)
+	return t.call
+}
+
+// Target returns the ID of the call's target. It needs no lock.
+func (c *Call) Target() wire.URI { return c.target.ID }
+
+// Done is closed when the call has ended. It needs no lock.
+func (c *Call) Done() <-chan struct{} { return c.done }
+
+// Status returns a snapshot.
+func (c *Call) Status() Status {
+	status := Status{
+		Target: c.target.ID, Caller: c.caller, Chat: c.chat, Incoming: c.incoming(),
+		Stage: c.stage, Priority: c.priority(), Err: c.err,
+	}
+	if c.leg != nil {
+		status.Remote, status.Session = c.leg.remote, c.leg.session
+	}
+	return status
+}
+
+func (c *Call) incoming() bool    { return c.first == nil }
+func (c *Call) beingPlaced() bool { return c.stage == Connecting && !c.incoming() }
+func (c *Call) goesOn() bool      { return c.stage != Ended }
+
+func (c *Call) priority() emergency.Priority {
+	switch {
+	case c.stage == Ended:
+		return c.published.priority
+	case c.heldNormal, c.beingPlaced():
+		return emergency.Normal
+	}
+	return c.target.Machines.State().Priority()
+}
+
+// publish tells the app, and its media, of whatever has changed.
+func (c *Call) publish() {
+	if now := c.publication(); now != c.published {
+		c.published = now
+		c.set.host.CallChanged(c)
+		c.leg.tellMedia(c.Status())
+	}
+}
+
+func (c *Call) publication() publication {
+	now := publication{stage: c.stage, priority: c.priority()}
+	if c.leg != nil {
+		now.mediaVersion = c.leg.mediaVersion
+	}
+	return now
+}
+
+func (c *Call) activate() {
+	c.timer.Stop()
+	c.stage = Active
+	if !c.incoming() {
+		c.forgetStalePriority()
+	}
+	c.publish()
+	if !c.perilToAsk {
+		c.onSetUp(nil)
+		return
+	}
+	c.perilToAsk = false
+	options := c.first.options
+	options.Alert = false
+	c.target.Upgrade(c, options, func(error) { c.onSetUp(nil) }) // There is a call whatever its answer.
+}
+
+// forgetStalePriority ends what we remember of the target's priority, if this call has
+// shown that we missed the notice of its end.
+func (c *Call) forgetStalePriority() {
+	switch state := c.target.Machines.State(); {
+	case !c.heldNormal:
+	case state.MEG == emergency.MEGInProgress:
+		c.learn(emergency.Indications{Emergency: emergency.False})
+	case state.MIG == emergency.MIGInProgress && state.MIGC != emergency.MIGCRequested:
+		c.learn(emergency.Indications{ImminentPeril: emergency.False})
+	}
+}
+
+// learn takes news of the target's priority that no user is named for.
+func (c *Call) learn(said emergency.Indications) {
+	said.Alert = emergency.Absent
+	if said != (emergency.Indications{}) {
+		c.target.Owner.Invited(&sipmsg.Notice{Indications: said})
+	}
+}
+
+// accepted handles the 2xx to a request of the call.
+func (c *Call) accepted(r *request, re wire.Reply) {
+	if re.Answer.InfoPending && !r.hadInfo {
+		c.promisedInfo, c.infoDeadline = r, time.Now().Add(c.set.settings.ConfirmTimeout)
+	}
+	if r.intent.Priority > emergency.Normal {
+		c.heldNormal = false
+	}
+	if r.onlyJoins() {
+		c.learn(re.Answer.Indications)
+	}
+	r.accept(re)
+}
+
+// info hands an INFO to its request: the one that was promised it, even if another has
+// been sent since.
+func (c *Call) info(said emergency.Indications) {
+	r := c.latest
+	if c.promisedInfo != nil && time.Now().Before(c.infoDeadline) {
+		r = c.promisedInfo
+	}
+	c.promisedInfo = nil
+	if r != nil {
+		r.info(said)
+	}
+}
+
+// requireStage returns the error for an operation that needs another stage.
+func (c *Call) requireStage(stage Stage) error {
+	switch c.stage {
+	case stage:
+		return nil
+	case Ended:
+		return c.target.stateError(wire.ErrCallEnded)
+	}
+	return c.target.stateError(wire.ErrCallNotActive)
+}
+
+// HangUp leaves the call, gives up placing it, or declines it.
+func (c *Call) HangUp(done func(error)) {
+	if c.stage == Ended {
+		done(c.target.stateError(wire.ErrCallEnded))
+		return
+	}
+	c.hangUp(nil, done)
+}
+
+func (c *Call) hangUp(cause error, done func(error)) {
+	switch {
+	case c.stage == Ended:
+		defer done(nil)
+	case c.invite != nil:
+		c.invite.Respond(sipmsg.Decline(c.invite.Request))
+		defer done(nil)
+	case c.leg != nil && c.leg.session != nil:
+		c.leg.session.leave(c, done)
+	case c.leg != nil && c.leg.dialog != nil:
+		c.leg.end(done)
+	default:
+		defer done(nil)
+	}
+	c.end(cause)
+}
+
+// lost is the network's end of the call.
+func (c *Call) lost(cause error) {
+	for _, up := range c.upgrades {
+		up.callLost = true
+	}
+	c.end(cause)
+}
+
+// end is the one way out of a call (6.2.8.1.17).
+func (c *Call) end(cause error) {
+	if c.stage == Ended {
+		return
+	}
+	t, unfinished := c.target, cmp.Or(cause, wire.ErrCallEnded)
+	c.timer.Stop()
+	c.stage, c.err, c.invite = Ended, cause, nil
+	t.call, c.set.calls = nil, without(c.set.calls, c)
+	for _, r := range t.requests {
+		if r.call == c && r.err == nil {
+			r.err, r.awaitsOther = unfinished, false
+		}
+	}
+	t.Owner.Apply(t.Machines.Released())
+	c.publish()
+	c.leg.release(c)
+	close(c.done)
+	c.onSetUp(unfinished)
+	for _, up := range slices.Clone(c.upgrades) {
+		up.reinvite.Withdraw()
+		up.finish(unfinished)
+	}
+}

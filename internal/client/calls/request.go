@@ -1,0 +1,266 @@
+package calls
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/alerts"
+	"github.com/mcptt-go/sdk/internal/client/app"
+	"github.com/mcptt-go/sdk/internal/client/tracking"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// request follows one call, upgrade or cancel from its Intent, through its response, to
+// the INFO or receipt that may come after.
+type request struct {
+	target  *Target
+	call    *Call // nil for a MESSAGE
+	options Options
+	other   wire.URI    // the user whose alert it cancels, if not ours
+	onEnd   func(error) // gets the verdict; may be nil
+
+	intent                  emergency.Intent
+	fix                     tracking.Fix
+	sent, accepted, hadInfo bool
+	rejoined                bool // it has been refused once for a lost registration
+	awaitsOther             bool // the network has yet to say that other's alert has ended
+	timer                   *app.Timer
+
+	// What came of it:
+	err                  error
+	alertSaid            emergency.Indication // the network's latest word on the alert
+	expired, otherStands bool
+}
+
+// intend has the machines make the Intent of a call or an upgrade, if the profile allows
+// it and admit does.
+func (r *request) intend(admit func(emergency.Priority) error,
+	raise func(emergency.CallRequest, emergency.Rights) (emergency.Intent, emergency.Transition, error),
+) (t emergency.Transition, err error) {
+	priority := r.options.Priority
+	if err = r.options.Refusal(rightToRaise[priority]); err != nil {
+		return t, err
+	}
+	if err = admit(priority); err != nil {
+		return t, err
+	}
+	withAlert := r.options.Alert && !r.target.Set.settings.AlertsByMessage
+	r.intent, t, err = raise(emergency.CallRequest{Priority: priority, Alert: withAlert}, r.options.Rights)
+	if err != nil {
+		return t, r.target.stateError(err)
+	}
+	return t, nil
+}
+
+// open follows a request whose Intent the machines have just made.
+func (r *request) open(transition emergency.Transition) {
+	t := r.target
+	t.requests = append(t.requests, r)
+	if r.raisesAlert() || r.cancelsOwnAlert() {
+		t.Alert.Carry(r, r.options.Position)
+	}
+	t.Owner.Apply(transition)
+}
+
+// sendAlertApart sends an alert that was asked for, unless the request carries it.
+func (r *request) sendAlertApart() {
+	switch refusal := r.options.Refusal(emergency.MaySendAlert); {
+	case !r.options.Alert, r.raisesAlert():
+	case refusal != nil:
+		r.target.Owner.AlertNotAllowed(refusal)
+	default:
+		r.target.Alert.Raise(r.options.Position, nil)
+	}
+}
+
+// Intent and Result make the request an [alerts.Carrier].
+func (r *request) Intent() emergency.Intent { return r.intent }
+
+func (r *request) Result() alerts.Result {
+	return alerts.Result{Answered: r.accepted || wire.Rejected(r.err).Status != 0, Said: r.alertSaid, Err: r.err}
+}
+
+// onlyJoins reports whether the request asks for no change of priority or alert.
+func (r *request) onlyJoins() bool   { return r.intent.Indications == emergency.Indications{} }
+func (r *request) raisesAlert() bool { return r.intent.Indications.Alert == emergency.True }
+
+func (r *request) cancelsOwnAlert() bool {
+	asked := r.intent.Indications
+	return asked.Alert == emergency.False && asked.Emergency == emergency.False && r.other == ""
+}
+
+func (r *request) reportsTalker() bool {
+	return !r.options.NoFloorRequest && r.target.Set.host.ReportsTalker()
+}
+
+// prepare waits for a network, and for the position if the request is to carry one. It
+// then calls fail or send, unless the request is no longer wanted.
+func (r *request) prepare(limit time.Duration, wanted func() bool, fail func(error), send func()) {
+	set := r.target.Set
+	r.sent = false
+	set.network.WhenOnline(limit, wire.NeedsOperator, func(err error) {
+		switch {
+		case !wanted():
+		case err != nil:
+			fail(err)
+		case !r.raisesAlert() && !r.reportsTalker():
+			send()
+		default:
+			set.host.Tracker().Locate(r.options.Position, func(fix tracking.Fix) {
+				r.fix = fix
+				if wanted() {
+					send()
+				}
+			})
+		}
+	})
+}
+
+// depart notes that the request is about to leave, and returns what it says by now.
+func (r *request) depart() sipmsg.Content {
+	r.sent = true
+	content := sipmsg.Content{Group: r.target.ID, Intent: r.intent, OriginatedBy: r.other}
+	switch alert := r.target.Alert; {
+	case alert.CarriedBy(r):
+		content.Location = alert.Departs(r.fix)
+	case r.raisesAlert(): // It was cancelled meanwhile, or has gone by MESSAGE.
+		content.Intent.Indications.Alert = emergency.False
+	case r.cancelsOwnAlert(): // It was raised anew meanwhile.
+		content.Intent.Indications.Alert = emergency.Absent
+	}
+	if c := r.call; c != nil {
+		c.latest = r
+		content.Chat = c.chat
+		content.SDP = c.leg.negotiator.Offer(!r.options.NoFloorRequest)
+	}
+	if content.Location == nil && r.reportsTalker() && !r.fix.IsZero() {
+		content.Location = r.target.Set.host.Tracker().Report(location.Request{}, r.fix.Position)
+	}
+	return content
+}
+
+// goesAgainAfter reports whether a priority call or an upgrade was refused only because the
+// network had lost the registration (TS 24.229 5.1.2A.1.6). That counts once.
+func (r *request) goesAgainAfter(re wire.Reply) bool {
+	if r.rejoined {
+		return false
+	}
+	r.rejoined = r.target.Set.network.RejoinAfter(re)
+	return r.rejoined && r.intent.Priority > emergency.Normal
+}
+
+// accept takes the request's 2xx.
+func (r *request) accept(re wire.Reply) {
+	r.accepted = true
+	if !re.Answer.InfoPending {
+		r.hear(re.Answer.Indications)
+		if r.call != nil {
+			r.settleOther()
+		}
+	}
+	r.target.Owner.Apply(r.target.Machines.Accepted(r.intent, re.Answer))
+	r.awaitConfirmation()
+}
+
+// fail takes any other final response, or the lack of one.
+func (r *request) fail(re wire.Reply) {
+	t, said := r.target, re.Answer.Indications
+	if r.intent.ResourcePriority {
+		wire.Rejected(re.Err).ResourcePriority = t.Set.network.ReachableSender("").Priorities.Of(r.intent.Priority)
+	}
+	r.err, r.awaitsOther = re.Err, false
+	r.hear(said)
+	if re.Response != nil && (wire.IsVerdict(re.Err) || said != emergency.Indications{}) {
+		t.Owner.Apply(t.Machines.Refused(r.intent, said))
+	} else {
+		t.Owner.Apply(t.Machines.Failed(r.intent))
+	}
+}
+
+func (r *request) hear(said emergency.Indications) {
+	if said.Alert != emergency.Absent {
+		r.alertSaid = said.Alert
+	}
+}
+
+// info handles the INFO that belongs to the request (6.2.8.1.13).
+func (r *request) info(said emergency.Indications) {
+	r.hadInfo = true
+	r.hear(said)
+	if said.Alert != emergency.Absent {
+		r.settleOther()
+	}
+	r.target.Owner.Apply(r.target.Machines.Info(r.intent, said))
+}
+
+// settleOther ends the other user's alert, unless the network upheld it. A server tells
+// everyone of a cancel but the one who asked.
+func (r *request) settleOther() {
+	if !r.awaitsOther {
+		return
+	}
+	r.awaitsOther, r.otherStands = false, r.alertSaid == emergency.True
+	if !r.otherStands {
+		r.target.Owner.EndAlertOf(r.other)
+	}
+}
+
+// awaitConfirmation bounds the wait for what the network still owes.
+func (r *request) awaitConfirmation() {
+	r.timer.Stop()
+	if set := r.target.Set; !r.settled() {
+		r.timer = set.loop.After(set.settings.ConfirmTimeout, r.expire)
+	}
+}
+
+func (r *request) expire() {
+	r.expired = true
+	r.otherStands = r.otherStands || r.awaitsOther
+	r.awaitsOther = false
+	r.target.Owner.NoConfirmation(r.intent.Indications)
+	r.target.Owner.Apply(r.target.Machines.Expired(r.intent))
+}
+
+func (r *request) settled() bool { return !r.awaitsOther && !r.target.Machines.Awaits(r.intent) }
+
+func (r *request) conclude() {
+	r.timer.Stop()
+	if r.onEnd != nil {
+		r.onEnd(r.verdict())
+	}
+}
+
+// verdict is nil if the request got all that it asked for, apart from an alert that it
+// raises: that has a life of its own.
+func (r *request) verdict() error {
+	switch missing := r.missing(); {
+	case r.err != nil, missing == "":
+		return r.err
+	case r.expired:
+		return fmt.Errorf("%s: %w", missing, wire.ErrUnconfirmed)
+	case !r.accepted:
+		return fmt.Errorf("%s: %w", missing, wire.ErrCancelled)
+	default:
+		return fmt.Errorf("%s: %w", missing, wire.ErrDenied)
+	}
+}
+
+// missing names what the request asked for and has not got, if anything.
+func (r *request) missing() string {
+	switch asked, state := r.intent.Indications, r.target.Machines.State(); {
+	case asked.Emergency == emergency.True && state.MEGC != emergency.MEGCGranted:
+		return "the emergency call"
+	case asked.ImminentPeril == emergency.True && state.Priority() == emergency.Normal:
+		return "the imminent peril call"
+	case asked.Emergency == emergency.False && state.MEG != emergency.MEGNoEmergency:
+		return "the end of the emergency"
+	case asked.ImminentPeril == emergency.False && state.MIG != emergency.MIGNoImminentPeril:
+		return "the end of the imminent peril"
+	case r.otherStands, r.cancelsOwnAlert() && r.target.Machines.AlertOutstanding():
+		return "the end of the alert"
+	}
+	return ""
+}

@@ -1,0 +1,162 @@
+package mcptt
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/netip"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/calls"
+	"github.com/mcptt-go/sdk/internal/client/join"
+	"github.com/mcptt-go/sdk/internal/client/tracking"
+	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// callSet returns the client's calls, which an idle client does without.
+func (c *Client) callSet() *calls.Set {
+	if c.calls != nil {
+		return c.calls
+	}
+	config := &c.config
+	settings := calls.Settings{
+		User: config.User, PreEstablishedPSI: config.PreEstablishedPSI, Dialect: config.Dialect, ConfirmTimeout: config.ConfirmTimeout,
+		MaxCalls: config.MaxCalls, ManualAnswer: config.ManualAnswer, AlertsByMessage: config.AlertsByMessage,
+	}
+	if config.Media != nil {
+		settings.Media = c.openStream
+	}
+	c.calls = calls.NewSet(&c.loop, settings, callNetwork{&c.member, c.conn}, callHost{c})
+	return c.calls
+}
+
+func (c *Client) openStream(ctx context.Context, target URI) (calls.Stream, error) {
+	stream, err := c.config.Media(ctx, target)
+	opened := calls.Stream{Local: stream.Local, Close: stream.Close}
+	if stream.Update != nil {
+		opened.Update = func(status calls.Status) { stream.Update(statusOf(status)) }
+	}
+	return opened, err
+}
+
+// callOf returns the one handle of a call, or nil for none.
+func (c *Client) callOf(call *calls.Call) *Call {
+	if call == nil {
+		return nil
+	}
+	if call.Handle == nil {
+		call.Handle = &Call{c, call}
+	}
+	return call.Handle.(*Call)
+}
+
+func statusOf(s calls.Status) CallStatus {
+	status := CallStatus{
+		Group: s.Target, Chat: s.Chat, Caller: s.Caller, Incoming: s.Incoming,
+		Stage: CallStage(s.Stage), Priority: s.Priority, Remote: s.Remote, Err: public(s.Err),
+	}
+	if s.Session != nil {
+		status.Session = s.Session.Handle.(*Session)
+	}
+	return status
+}
+
+// callNetwork is the network as package calls sees it.
+type callNetwork struct {
+	*join.Member
+	conn *Conn
+}
+
+func (n callNetwork) Invite(req *sip.Request, handler sipua.DialogHandler, then func(wire.Reply)) *sipua.Dialog {
+	return n.conn.agent.Invite(n.conn.link, n.Route(req), n.Auth(), handler, n.OnReply(then))
+}
+
+func (n callNetwork) Accept(tx *sipua.ServerTx, res *sip.Response, handler sipua.DialogHandler) *sipua.Dialog {
+	return tx.Accept(n.conn.link, res, n.Auth(), handler)
+}
+
+func (n callNetwork) LocalAddress() netip.Addr {
+	return n.conn.flow.Local().Addr().Unmap().WithZone("")
+}
+
+// callHost joins package calls to the rest of a client.
+type callHost struct{ c *Client }
+
+func (h callHost) Serve(tx *sipua.ServerTx, handle func(*sipua.ServerTx, *sipmsg.Notice) error) {
+	h.c.serve(tx, handle)
+}
+
+func (h callHost) Refuse(tx *sipua.ServerTx, err error) { h.c.refuse(tx, err) }
+func (h callHost) Receive(tx *sipua.ServerTx)           { h.c.receive(tx) }
+func (h callHost) Tracker() *tracking.Tracker           { return h.c.tracker() }
+func (h callHost) WhenStored(then func())               { h.c.journal.WhenStored(then) }
+func (h callHost) Problem(err error)                    { h.c.problem(err) }
+
+func (h callHost) ReportsTalker() bool {
+	return h.c.config.Profile != nil && h.c.config.Profile.LocationWhenTalking
+}
+
+func (h callHost) TargetOf(n *sipmsg.Notice) (*calls.Target, error) {
+	g, err := h.c.groupNamedByNetwork(n.Group)
+	if err != nil {
+		return nil, err
+	}
+	return &g.calls, nil
+}
+
+// Show announces what an INVITE says, but for an alert that the board cannot take.
+func (h callHost) Show(n sipmsg.Notice) {
+	switch raised := n.Indications.Alert == emergency.True; {
+	case cmp.Or(n.OriginatedBy, n.User) == "": // Nobody could ever cancel it.
+		if raised {
+			h.c.problem(fmt.Errorf("the call on %s brings an alert that names no user", n.Group))
+		}
+		n.Indications.Alert = emergency.Absent
+	case raised:
+		if err := h.c.roomFor(n.Group, n.User); err != nil {
+			h.c.problem(err)
+			n.Indications.Alert = emergency.Absent
+		}
+	}
+	h.c.announce(&n)
+}
+
+func (h callHost) IncomingCall(call *calls.Call) {
+	h.c.emit(IncomingCall{h.c.callOf(call), statusOf(call.Status())})
+}
+
+func (h callHost) CallChanged(call *calls.Call) {
+	h.c.emit(CallChanged{h.c.callOf(call), statusOf(call.Status())})
+}
+
+func (h callHost) SessionEnded(s *calls.Session, cause error) {
+	h.c.emit(SessionEnded{s.Handle.(*Session), public(cause)})
+}
+
+// groupOwner joins the calls on a group to the rest of it.
+type groupOwner struct{ g *group }
+
+func (c *Client) newTarget(g *group) calls.Target {
+	return calls.Target{Set: c.callSet(), ID: g.id, Machines: g.machines, Alert: g.alert, Owner: groupOwner{g}}
+}
+
+func (o groupOwner) Apply(t emergency.Transition) { o.g.apply(t) }
+func (o groupOwner) Invited(n *sipmsg.Notice)     { o.g.notified(o.g.machines.Invited, n) }
+
+func (o groupOwner) NoConfirmation(asked emergency.Indications) {
+	o.g.client.emit(Unconfirmed{Group: o.g.id, Asked: asked})
+}
+
+func (o groupOwner) AlertNotAllowed(refusal error) {
+	o.g.client.emit(AlertProgress{Group: o.g.id, Status: AlertFailed, Err: refusal})
+}
+
+func (o groupOwner) EndAlertOf(user URI) {
+	if c := o.g.client; c.board.EndedBy(o.g.id, user) != nil {
+		c.alertCancelled(o.g.id, user, c.config.User)
+	}
+}
