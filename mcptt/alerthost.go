@@ -1,6 +1,8 @@
 package mcptt
 
 import (
+	"time"
+
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/internal/client/tracking"
@@ -66,6 +68,9 @@ func (h *alertHost) Path() alerts.Path {
 	link, member := h.c.conn.link, &h.c.member
 	return alerts.Path{Server: link.Target(), Connection: link.Flow(), Joined: member.Joined(), Joins: member.Joins()}
 }
+
+func (h *alertHost) Urgent() (release func()) { return h.c.conn.link.Urgent() }
+func (h *alertHost) RoundTrip() time.Duration { return h.c.conn.link.RoundTrip() }
 
 func (h *alertHost) Err() error { return h.c.connection().Err }
 func (h *alertHost) HurryJoin() { h.c.member.Hurry() }

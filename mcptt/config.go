@@ -82,6 +82,12 @@ type Config struct {
 	// KeepAlive is the silence after which the server is probed: 25 seconds by
 	// default. If it is negative, only an emergency that waits causes a probe.
 	KeepAlive time.Duration
+	// WakeAt is for a device that sleeps. It is told, whenever that changes, the
+	// time at which the app must wake the process and call [Client.Wake].
+	WakeAt func(time.Time)
+	// Now replaces time.Now as the clock by which a sleep is noticed. Unlike the
+	// other callbacks, it runs on the protocol path and must return at once.
+	Now func() time.Time
 	// Logger is silent by default. It never gets a password, token or position.
 	Logger *slog.Logger
 	// Trace gets each message and each transition, in order. Messages are whole,

@@ -78,6 +78,7 @@ func newConn(config *Config) (*Conn, sipua.LinkConfig, error) {
 		conn.log = conn.records.Logger(config.Logger.Handler())
 	}
 	agent := sipua.Config{OnRequest: conn.dispatch, OnProblem: conn.problem, Logger: conn.log}
+	agent.Now, agent.OnWakeTime = config.Now, latestOnly(&conn.workers, config.WakeAt)
 	if conn.trace != nil {
 		agent.OnMessage = func(sent bool, _ *sipua.Flow, wire []byte) {
 			conn.observe(Trace{Message: bytes.Clone(wire), Sent: sent})

@@ -157,6 +157,7 @@ func (config *Config) validate() error {
 func (config *Config) describesConn() bool {
 	return config.Server != "" || config.Proxy != "" || len(config.Fallbacks) > 0 || config.TLS != nil ||
 		len(config.TrustedHosts) > 0 || config.Listen != nil || config.NoListen || config.ListenPacket != nil ||
+		config.WakeAt != nil || config.Now != nil ||
 		config.Dial != nil || config.KeepAlive != 0 || config.Logger != nil || config.Trace != nil
 }
 

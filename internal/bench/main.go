@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -24,10 +25,10 @@ type load struct {
 	budget time.Duration
 	// The numbers of requests in a round.
 	oneByOne, together, flood int
-	idleUsers                 int
+	idleUsers, handsets       int
 }
 
-var fullLoad = load{budget: 3 * time.Second, oneByOne: 250, together: 4000, flood: 10_000, idleUsers: 100_000}
+var fullLoad = load{budget: 3 * time.Second, oneByOne: 250, together: 4000, flood: 10_000, idleUsers: 100_000, handsets: 1000}
 
 const inFlight = 64
 
@@ -35,7 +36,7 @@ func main() {
 	log.SetFlags(0)
 	slog.SetLogLoggerLevel(slog.LevelError) // sipgo warns at each Close.
 	becomePeerIfAsked()
-	asJSON := flag.Bool("json", false, "print only the figures that have a target, as one object")
+	asJSON := flag.Bool("json", false, "print only the six figures of cost that have a target, as one object")
 	only := flag.String("only", "", "measure only the figures whose name has this `text`")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this `file`")
 	flag.Parse()
@@ -86,7 +87,7 @@ func run(out io.Writer, work load, asJSON bool, only string) (err error) {
 		for i := range figures {
 			figures[i].name = m.name + figures[i].name
 		}
-		figures[0].target = m.target
+		figures[0].target = cmp.Or(m.target, figures[0].target)
 		all = append(all, figures...)
 	}
 	switch {

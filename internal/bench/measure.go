@@ -48,6 +48,8 @@ func (b *bench) measurements() []measurement {
 		return func() ([]figure, error) { return b.compareRate(on(ours, work), on(baseline, work), remark) }
 	}
 	return []measurement{
+		{"red button", "", b.troubles},
+		{"UDP loss", "", b.loss},
 		{"alert_latency_ratio", "≤ 1.15", latency(b.alertsOneByOne, b.library, b.sipgo, "")},
 		{"alert_rate_ratio", "≥ 0.9", rate(b.alertsTogether, b.library, b.sipgo, "")},
 		{"call_latency_ratio", "≤ 1.25", latency(b.callsOneByOne, b.library, b.sipgo, "")},

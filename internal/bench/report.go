@@ -21,6 +21,7 @@ type figure struct {
 type unit string
 
 const (
+	seconds      unit = "s"
 	microseconds unit = "µs"
 	perSecond    unit = "/s"
 	heapBytes    unit = "B"
@@ -30,6 +31,8 @@ func (u unit) format(value float64) string {
 	switch {
 	case value == 0:
 		return ""
+	case u == seconds:
+		return fmt.Sprintf("%.2f %s", value, u)
 	case value < 1000 && u == microseconds:
 		return fmt.Sprintf("%.1f %s", value, u)
 	}

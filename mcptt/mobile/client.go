@@ -107,6 +107,18 @@ func (c *Client) SetPosition(position *Position) *Result {
 // NetworkChanged says that the device has moved to another network or address.
 func (c *Client) NetworkChanged() { c.client.NetworkChanged() }
 
+// Wake starts whatever fell due while the device slept. Call it at the time that the
+// [Alarm] was given. It returns the next such time, or 0 if there is none.
+func (c *Client) Wake() (nextUnixMillis int64) {
+	if next := c.client.Wake(); !next.IsZero() {
+		return wakeMillis(next)
+	}
+	return 0
+}
+
+// wakeMillis rounds up, so that what is to fall due has done so.
+func wakeMillis(t time.Time) int64 { return t.Add(time.Millisecond - 1).UnixMilli() }
+
 // TokenChanged has the client authorise itself anew with the TokenSource's token.
 func (c *Client) TokenChanged() { c.client.TokenChanged() }
 

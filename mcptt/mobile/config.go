@@ -5,8 +5,10 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"math"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/profile"
@@ -18,10 +20,15 @@ import (
 type Config struct {
 	User, Identity, Alias, PSI string
 	Server, Proxy              string
-	// Groups and Fallbacks are lists, separated by white space.
-	Groups, Fallbacks string
+	// Groups, Fallbacks and TrustedHosts are lists, separated by white space.
+	Groups, Fallbacks, TrustedHosts string
 	// RootsPEM holds the certificates that verify the server, in place of the system's.
 	RootsPEM string
+
+	// Alarm is for an app that lets the device sleep. KeepAliveSeconds is then the longest
+	// sleep: 25 by default, and without limit if negative.
+	Alarm            Alarm
+	KeepAliveSeconds int
 
 	NoRegister, AuthoriseByRegister bool
 	Username, Password              string
@@ -48,6 +55,12 @@ type Config struct {
 // NewConfig returns an empty configuration.
 func NewConfig() *Config { return &Config{} }
 
+// Alarm wakes the process.
+type Alarm interface {
+	// WakeAt replaces the time at which the app is to call [Client.Wake].
+	WakeAt(unixMillis int64)
+}
+
 // TokenSource supplies the access token.
 type TokenSource interface {
 	// Token returns one that is valid now.
@@ -69,6 +82,7 @@ func (c *Config) translate() (mcptt.Config, error) {
 	config := mcptt.Config{
 		User: mcptt.URI(c.User), Identity: mcptt.URI(c.Identity), Alias: mcptt.URI(c.Alias), PSI: mcptt.URI(c.PSI),
 		Server: c.Server, Proxy: c.Proxy, Fallbacks: strings.Fields(c.Fallbacks),
+		TrustedHosts: strings.Fields(c.TrustedHosts), KeepAlive: time.Duration(min(max(c.KeepAliveSeconds, -1), math.MaxInt32)) * time.Second,
 		NoRegister: c.NoRegister, AuthoriseByRegister: c.AuthoriseByRegister, Username: c.Username, Password: c.Password,
 		ServerDecides: c.ServerDecides, ManualAnswer: c.ManualAnswer,
 	}
@@ -122,6 +136,9 @@ func trust(config *mcptt.Config, rootsPEM string) error {
 }
 
 func (c *Config) bindCallbacks(config *mcptt.Config) {
+	if alarm := c.Alarm; alarm != nil {
+		config.WakeAt = func(next time.Time) { alarm.WakeAt(wakeMillis(next)) }
+	}
 	if tokens := c.Tokens; tokens != nil {
 		config.Token = func(context.Context) (string, error) { return tokens.Token() }
 	}

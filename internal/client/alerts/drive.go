@@ -49,7 +49,18 @@ func (o *Own) finishHandling() {
 		o.carryOut(&in, o.delivery.Handle(in.event))
 	}
 	o.handling = false
+	o.setUrgent(o.delivery.Pending() != delivery.None)
 	o.group.Store()
+}
+
+func (o *Own) setUrgent(urgent bool) {
+	switch {
+	case urgent && o.calm == nil:
+		o.calm = o.network.Urgent()
+	case !urgent && o.calm != nil:
+		o.calm()
+		o.calm = nil
+	}
 }
 
 func (o *Own) nextInput() (input, bool) {

@@ -20,6 +20,9 @@ type Network interface {
 	// Send sends the MESSAGE for an intent. It returns nil if it has called then already.
 	Send(intent emergency.Intent, report *location.Report, then func(wire.Reply)) Transaction
 	Path() Path
+	// Urgent has the connection treat silence as a fault, until release is called.
+	Urgent() (release func())
+	RoundTrip() time.Duration
 	// Err is why the client is not ready, if it knows.
 	Err() error
 	// HurryJoin tries again to join, if the client has not.

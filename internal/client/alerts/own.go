@@ -66,6 +66,7 @@ type Own struct {
 	timers   [delivery.TimerCount]*app.Timer
 	intent   emergency.Intent // of the wish, from the machines
 	requests requests
+	calm     func() // ends the urgency; nil unless the user waits
 
 	waiters     []func(error)
 	attempts    int
@@ -239,6 +240,7 @@ func (o *Own) GivenUp(cause error) error {
 func (o *Own) Halt() {
 	o.handling = true
 	o.abandon()
+	o.setUrgent(false)
 	for _, timer := range o.timers {
 		timer.Stop()
 	}

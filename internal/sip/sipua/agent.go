@@ -33,6 +33,10 @@ type Config struct {
 	OnProblem func(req *sip.Request, err error)
 	// OnMessage sees every message, repeats included. It must neither keep wire nor send anything.
 	OnMessage func(sent bool, f *Flow, wire []byte)
+	// OnWakeTime hears when the process must next be running, whenever that changes. It may be too early.
+	OnWakeTime func(time.Time)
+	// Now replaces the wall clock, by which sleep is noticed. It is called with the lock held.
+	Now func() time.Time
 	// Logger is silent if nil.
 	Logger *slog.Logger
 	// NoRedirects makes a 3xx a final response like any other, for a user that follows them itself.
@@ -81,13 +85,17 @@ func New(config Config) *Agent {
 		dialogs: map[dialogKey]*Dialog{},
 		early:   map[dialogKey]*early{},
 	}
+	a.clock.wallEpoch = a.wallClock(a.clock.epoch)
 	a.ctx, a.cancel = context.WithCancel(context.Background())
 	a.random.Seed(uint64(a.clock.epoch.UnixNano()), 0)
 	return a
 }
 
 // Lock takes the agent's lock.
-func (a *Agent) Lock() { a.mu.Lock() }
+func (a *Agent) Lock() {
+	a.mu.Lock()
+	a.noticeSleep()
+}
 
 // Unlock releases the agent's lock.
 func (a *Agent) Unlock() { a.mu.Unlock() }
@@ -120,6 +128,7 @@ func (a *Agent) enter(fn func()) bool {
 	if a.closed {
 		return false
 	}
+	a.noticeSleep()
 	a.protect(fn)
 	return true
 }

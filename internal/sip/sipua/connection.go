@@ -1,7 +1,6 @@
 package sipua
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -124,7 +123,7 @@ func (l *Link) dialogs() (dialogs []*Dialog) {
 			dialogs = append(dialogs, d)
 		}
 	}
-	slices.SortFunc(dialogs, func(x, y *Dialog) int { return cmp.Compare(x.number, y.number) })
+	slices.SortFunc(dialogs, olderFirst)
 	return dialogs
 }
 

@@ -17,5 +17,11 @@
 // [Link], which is kept up for ever; a server's is the [Flow] on which the peer reached it. A response goes
 // back to where its request came from, as if the request had asked for rport (RFC 3581).
 //
+// # Silence
+//
+// A link has one current connection. While [Link.Urgent] is held and a request meets silence, the link probes that
+// connection and then races new ones against it. A winner becomes current, and the old one is retired: it stays open
+// until the winner has carried a request, and for as long as it is the only way to a call.
+//
 // A message given to the agent belongs to it until the exchange is over.
 package sipua

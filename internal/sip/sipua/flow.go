@@ -177,10 +177,13 @@ func (f *Flow) noteWait() {
 	if f.requests == 0 {
 		f.busySince = f.agent.now()
 	}
+	if f.connection != nil {
+		f.connection.link.watchSoon()
+	}
 }
 
-// waited returns how long the pending requests have met nothing but silence.
-func (f *Flow) waited() time.Duration { return f.agent.now() - max(f.heardAt, f.busySince) }
+// silentSince returns since when the pending requests have met nothing but silence.
+func (f *Flow) silentSince() time.Duration { return max(f.heardAt, f.busySince) }
 
 // sendRequest queues a request with this flow's Via. After an error, nothing was sent.
 func (f *Flow) sendRequest(e envelope) error {

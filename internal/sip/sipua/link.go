@@ -202,6 +202,7 @@ func (l *Link) dial() {
 		return
 	}
 	l.dialledAt = l.agent.now()
+	l.watchSoon()
 	l.cancelDial = l.connect(l.target, func(c *connection, err error) {
 		l.cancelDial = nil
 		if err != nil {

@@ -18,15 +18,18 @@ type Timer struct {
 // clock keeps all of an agent's timers behind one runtime timer. Those due together run in the order in which
 // they were set, and a transaction that is answered in time never touches the runtime's timers.
 type clock struct {
-	epoch   time.Time
-	timers  timerHeap
-	set     uint64
-	alarm   *time.Timer
-	alarmAt time.Duration
-	alarmed bool
+	epoch     time.Time
+	wallEpoch time.Time
+	sleep     sleep
+	timers    timerHeap
+	set       uint64
+	alarm     *time.Timer
+	alarmFor  time.Duration // the due time of the timer that the alarm was set for
+	alarmed   bool
 }
 
-// AfterFunc runs fn under the lock once d has passed, unless the timer is stopped or the agent closed first.
+// AfterFunc runs fn under the lock once d has passed, unless the timer is stopped or the agent closed first. The
+// time for which the device sleeps counts.
 func (a *Agent) AfterFunc(d time.Duration, fn func()) *Timer {
 	t := new(Timer)
 	a.arm(t, d, fn)
@@ -46,7 +49,7 @@ func (t *Timer) armed() bool { return t.agent != nil }
 // later runs fn as soon as the caller has released the lock.
 func (a *Agent) later(fn func()) { a.AfterFunc(0, fn) }
 
-func (a *Agent) now() time.Duration { return time.Since(a.clock.epoch) }
+func (a *Agent) now() time.Duration { return time.Since(a.clock.epoch) + a.clock.sleep.total }
 
 // arm sets t, in place of whatever it was set to.
 func (a *Agent) arm(t *Timer, d time.Duration, fn func()) {
@@ -63,31 +66,35 @@ func (a *Agent) arm(t *Timer, d time.Duration, fn func()) {
 
 func (a *Agent) setAlarm(now time.Duration) {
 	c := &a.clock
-	if len(c.timers) == 0 || c.alarmed && c.alarmAt <= c.timers[0].due {
+	if len(c.timers) == 0 || c.alarmed && c.alarmFor <= c.timers[0].due {
 		return
 	}
-	c.alarmed, c.alarmAt = true, c.timers[0].due
+	c.alarmed, c.alarmFor = true, c.timers[0].due
+	wait := min(c.alarmFor-now, sleepCheck)
 	a.work.Add(1)
 	if c.alarm == nil {
-		c.alarm = time.AfterFunc(c.alarmAt-now, a.ring)
-	} else if c.alarm.Reset(c.alarmAt - now) {
+		c.alarm = time.AfterFunc(wait, a.ring)
+	} else if c.alarm.Reset(wait) {
 		a.work.Done() // for the ring that this one replaces
 	}
+	a.tellWakeTime()
 }
 
 func (a *Agent) ring() {
 	defer a.work.Done()
-	a.enter(func() {
-		c := &a.clock
-		c.alarmed, c.alarmAt = true, 0 // timers set from here on need no alarm of their own
-		for now := a.now(); len(c.timers) > 0 && c.timers[0].due <= now; {
-			fn := c.timers[0].fn
-			c.timers[0].Stop()
-			a.protect(fn)
-		}
-		c.alarmed = false
-		a.setAlarm(a.now())
-	})
+	a.enter(a.runTimers)
+}
+
+func (a *Agent) runTimers() {
+	c := &a.clock
+	c.alarmed, c.alarmFor = true, 0 // timers set from here on need no alarm of their own
+	for now := a.now(); len(c.timers) > 0 && c.timers[0].due <= now; {
+		fn := c.timers[0].fn
+		c.timers[0].Stop()
+		a.protect(fn)
+	}
+	c.alarmed = false
+	a.setAlarm(a.now())
 }
 
 func (a *Agent) stopClock() {

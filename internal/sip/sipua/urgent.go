@@ -22,9 +22,7 @@ func (l *Link) Urgent() (release func()) {
 	u.waiting++
 	u.probes = 0
 	l.Hurry()
-	if !u.watch.armed() && !l.closed {
-		l.agent.arm(&u.watch, minPatience, l.watch)
-	}
+	l.watchSoon()
 	released := false
 	return func() {
 		if released {
@@ -38,37 +36,54 @@ func (l *Link) Urgent() (release func()) {
 	}
 }
 
-// watch looks for silence, for as long as something urgent waits.
+// watchSoon follows whatever may begin a silence.
+func (l *Link) watchSoon() { l.watchIn(minPatience) }
+
+func (l *Link) watchIn(wait time.Duration) {
+	u := &l.urgency
+	if u.waiting > 0 && !l.closed && (!u.watch.armed() || u.watch.due > l.agent.now()+wait) {
+		l.agent.arm(&u.watch, wait, l.watch)
+	}
+}
+
+// watch looks for silence, for as long as something urgent waits and there is an answer to wait for.
 func (l *Link) watch() {
 	if l.urgency.waiting == 0 {
 		return
 	}
-	patience := l.patience()
-	next := minPatience
-	check := func(left time.Duration, overdue func()) {
-		if left > 0 {
-			next = min(next, left)
-		} else {
-			overdue()
-		}
-	}
 	if l.cancelDial != nil { // TCP and TLS take a round trip each
-		check(l.dialledAt+2*patience-l.agent.now(), l.startRace)
+		l.whenOverdue(l.dialledAt+2*l.patience(), l.startRace)
 	}
-	for _, c := range append([]*connection{l.current}, l.retired...) {
-		if c == nil || c.flow.closed || c.retired && !c.keepsCalls {
-			continue
-		}
-		for _, f := range c.flows() {
-			if f.probe == nil && (f.requests > 0 || f == c.flow && len(c.detour.held) > 0) {
-				check(patience<<min(l.urgency.probes, maxProbeDoublings)-f.waited(), func() { l.probe(f) })
-			}
-			if f.probe != nil {
-				check(f.probedAt+f.probePatience(patience)-l.agent.now(), c.foundSilent)
-			}
+	if c := l.inUse(); c != nil {
+		c.watch()
+	}
+	for _, c := range l.retired {
+		if c.keepsCalls && !c.doubted && c.flow.usable() {
+			c.watch()
 		}
 	}
-	l.agent.arm(&l.urgency.watch, next, l.watch)
+}
+
+func (c *connection) watch() {
+	l, patience := c.link, c.link.patience()
+	for _, f := range c.flows() {
+		waiting := f.requests > 0 || f == c.flow && len(c.detour.held) > 0
+		if waiting && f.probe == nil {
+			l.whenOverdue(f.silentSince()+patience<<min(l.urgency.probes, maxProbeDoublings), func() { l.probe(f) })
+		}
+		if f.probe != nil {
+			l.whenOverdue(f.probedAt+f.probePatience(patience), c.foundSilent)
+		}
+	}
+}
+
+// whenOverdue acts now if the time has come, and otherwise has the watch look again then.
+func (l *Link) whenOverdue(due time.Duration, act func()) {
+	if left := due - l.agent.now(); left > 0 {
+		l.watchIn(left)
+		return
+	}
+	act()
 }
 
 // probe asks whether anybody is there. Over UDP it asks again sooner than a request would, to tell loss from death.
@@ -92,7 +107,7 @@ func (c *connection) foundSilent() {
 	switch current := c.link.inUse(); {
 	case current == c:
 		c.link.startRace()
-	case current != nil && !c.doubted:
+	case current != nil:
 		c.doubted = true
 		c.failRequests(ErrMoved)
 	}
@@ -105,6 +120,7 @@ func (c *connection) heardOn(f *Flow) {
 	}
 	f.probe.terminate()
 	f.probe, c.doubted = nil, false
+	c.link.watchSoon()
 	if c.link.current == c {
 		c.link.endRace()
 	}
