@@ -105,7 +105,7 @@ func TestPendingAlertPrecedesAffiliationThoughTheLocatorIsSlow(t *testing.T) {
 		l.serverHost.SetDown(false)
 		require.NoError(l, alert())
 		l.settle()
-		assert.Equal(l, []string{"REGISTER", "MESSAGE", "SUBSCRIBE presence", "PUBLISH presence", "SUBSCRIBE reg"}, outline(l.server.Requests()))
+		assert.Equal(l, []string{"REGISTER", "MESSAGE", "SUBSCRIBE presence", "PUBLISH presence", "SUBSCRIBE reg", "PUBLISH poc-settings"}, outline(l.server.Requests()))
 	})
 }
 

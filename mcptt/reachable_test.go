@@ -292,3 +292,25 @@ func TestNewAddressBehindANATIsRegistered(t *testing.T) {
 		core.Quiet()
 	})
 }
+
+func TestClientWithoutATokenPublishesItsAnswerMode(t *testing.T) {
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		d, server := l.playedByHand(unprobed)
+		server.ServeSettings()
+		server.Take("REGISTER")
+		settings := server.Expect("PUBLISH")
+		assert.Equal(l, "poc-settings", settings.Header("Event"))
+		assert.Equal(l, "automatic", settings.Element("answer-mode"))
+		assert.Equal(l, mcptt.Ready, d.Connection().Status, "nothing waits for it")
+
+		server.Reply(settings, 503, "")
+		assert.LessOrEqual(l, took(func() { server.Take("REGISTER") }), 10*time.Second)
+		server.Reply(server.Expect("PUBLISH"), 200, "Expires: 60\n")
+		d.drain()
+		assert.Equal(l, 30*time.Second, took(func() { server.Take("REGISTER") }))
+		server.Reply(server.Expect("PUBLISH"), 403, "")
+		l.pass(20 * time.Second)
+		server.Quiet()
+		assert.Empty(l, d.drain(), "a server that wants a token for it is no trouble")
+	})
+}

@@ -33,7 +33,7 @@ type try struct {
 func (r *registration) registerAndAuthorise() {
 	switch {
 	case r.config.Token == nil:
-		r.register(r.succeed)
+		r.register(r.succeedUnauthorised)
 	case r.config.AuthoriseByRegister || r.noSettings:
 		r.withToken(r.authoriseByRegister)
 	default:
@@ -143,27 +143,41 @@ func (r *registration) authoriseByRegister() {
 	r.register(func() {
 		failuresBefore := r.failures
 		r.succeed()
-		if r.admitted() && !r.noSettings {
-			r.publishSettings(failuresBefore)
-		}
+		r.publishSettings(failuresBefore)
 	})
 }
 
-// publishSettings lets others invite a user whom REGISTER has authorised. An IMS core
-// answers that REGISTER before the MCPTT server has seen the token, so this is also
-// where a bad one shows.
+// succeedUnauthorised renews the settings of a user without a token. Their first
+// publication can wait for [Member.Restore].
+func (r *registration) succeedUnauthorised() {
+	renewing := r.phase == joined
+	r.succeed()
+	if renewing {
+		r.publishSettings(0)
+	}
+}
+
+// publishSettings is 7.2.3: a server invites nobody whose answer mode it does not know.
+// An IMS core answers a REGISTER before the MCPTT server has seen its token, so this is
+// also where a bad one shows.
 func (r *registration) publishSettings(failuresBefore int) {
+	if r.phase != joined || r.try != nil || r.noSettings {
+		return
+	}
 	r.settings.renew(func(re wire.Reply) {
+		hasToken := r.config.Token != nil
 		switch {
-		case re.Err == nil && r.phase == joined:
-			r.scheduleRenewal()
 		case re.Err == nil:
+			r.renewIn(sipmsg.Forever)
 		case lacksSettings(re):
 			r.noSettings = true
-		case IsUnknownUser(re.Err):
+		case hasToken && IsUnknownUser(re.Err):
 			r.failures = failuresBefore
 			r.fail(fmt.Errorf("authorise the service: %w", re.Err))
-		default:
+		case !wire.IsVerdict(re.Err):
+			r.host.Problem(fmt.Errorf("publish the service settings: %w", re.Err))
+			r.renewSoon()
+		case hasToken:
 			r.host.Problem(fmt.Errorf("publish the service settings: %w", re.Err))
 		}
 	})

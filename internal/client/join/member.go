@@ -118,11 +118,14 @@ func (m *Member) LinkChanged() {
 	}
 }
 
-// Restore affiliates and subscribes, which no alert has to wait for.
+// Restore affiliates, subscribes and publishes, which no alert has to wait for.
 func (m *Member) Restore() {
 	if r := m.registration; r != nil && r.admitted() {
 		m.affiliations.start()
 		r.news.start()
+		if r.config.Token == nil {
+			r.publishSettings(0)
+		}
 	}
 }
 

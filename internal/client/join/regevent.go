@@ -102,9 +102,9 @@ func (own ownContact) is(contact *xmldoc.Element) bool {
 // slowly: the operator may relent, and an emergency may come.
 func (r *registration) take(binding bindingState) {
 	if !binding.ended {
-		if binding.event == "shortened" && binding.expires > 0 && r.phase == joined && r.try == nil {
+		if binding.event == "shortened" && binding.expires > 0 {
 			r.binding.granted = binding.expires
-			r.scheduleRenewal()
+			r.renewIn(sipmsg.Forever)
 		}
 		return
 	}

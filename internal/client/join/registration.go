@@ -47,12 +47,13 @@ type registration struct {
 	err   error // why the latest try failed
 	joins int
 
-	try      *try // nil unless one is under way
-	triedAt  time.Time
-	failures int
-	next     *app.Timer // for the next try, or the renewal
-	losses   streak     // de-registrations by the network
-	onLeft   []func()
+	try        *try // nil unless one is under way
+	triedAt    time.Time
+	failures   int
+	next       *app.Timer // for the next try, or the renewal
+	losses     streak     // de-registrations by the network
+	shortfalls streak     // joins that had to do without something
+	onLeft     []func()
 
 	lessons
 	callID, fromTag   string
@@ -178,7 +179,7 @@ func (r *registration) succeed() {
 	before := r.phase
 	r.phase, r.err = joined, nil
 	r.try, r.failures = nil, 0
-	r.scheduleRenewal()
+	r.renewIn(sipmsg.Forever)
 	switch before {
 	case joined:
 	case doubted:
@@ -190,8 +191,16 @@ func (r *registration) succeed() {
 	}
 }
 
-func (r *registration) scheduleRenewal() {
-	r.joinIn(min(r.binding.renewalIn(), r.settings.renewalIn()))
+// renewIn sets the renewal for when a lease needs it, or after limit if that is sooner.
+func (r *registration) renewIn(limit time.Duration) {
+	if r.phase == joined && r.try == nil {
+		r.joinIn(min(limit, r.binding.renewalIn(), r.settings.renewalIn()))
+	}
+}
+
+// renewSoon has another try at what the latest join had to do without.
+func (r *registration) renewSoon() {
+	r.renewIn(r.loop.BackOff(firstRefusedBackOff, maxRefusedBackOff, r.shortfalls.extend()))
 }
 
 func (r *registration) fail(err error) {

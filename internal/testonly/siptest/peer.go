@@ -28,11 +28,11 @@ type Peer struct {
 	conn  net.Conn
 	inbox chan Message
 
-	servesRegEvents atomic.Bool
+	servesRegEvents, servesSettings atomic.Bool
 }
 
 // Attach reads from a TCP or UDP connection until the test ends. It answers keep-alive probes itself, and
-// refuses a subscription to registration events.
+// refuses what a client can do without: a subscription to registration events, and settings that bring no token.
 func Attach(t *testing.T, conn net.Conn) *Peer {
 	p := &Peer{t: t, conn: conn, inbox: make(chan Message, 4096)}
 	t.Cleanup(p.Close)
@@ -46,7 +46,8 @@ func Attach(t *testing.T, conn net.Conn) *Peer {
 			switch {
 			case strings.HasPrefix(string(m), "OPTIONS "):
 				_, _ = conn.Write([]byte(p.complete(response(m, 200))))
-			case strings.HasPrefix(string(m), "SUBSCRIBE ") && m.Header("Event") == "reg" && !p.servesRegEvents.Load():
+			case m.Header("Event") == "reg" && strings.HasPrefix(string(m), "SUBSCRIBE ") && !p.servesRegEvents.Load(),
+				m.Header("Event") == "poc-settings" && !strings.Contains(m.Body(), "access-token") && !p.servesSettings.Load():
 				_, _ = conn.Write([]byte(p.complete(response(m, 489))))
 			default:
 				p.inbox <- m
@@ -58,6 +59,9 @@ func Attach(t *testing.T, conn net.Conn) *Peer {
 
 // ServeRegEvents leaves subscriptions to registration events to the test.
 func (p *Peer) ServeRegEvents() { p.servesRegEvents.Store(true) }
+
+// ServeSettings leaves every PUBLISH of the service settings to the test.
+func (p *Peer) ServeSettings() { p.servesSettings.Store(true) }
 
 func read(r *bufio.Reader) (Message, error) {
 	var head string
