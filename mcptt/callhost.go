@@ -79,6 +79,12 @@ func (n callNetwork) Accept(tx *sipua.ServerTx, res *sip.Response, handler sipua
 	return tx.Accept(n.conn.link, res, n.Auth(), handler)
 }
 
+func (n callNetwork) SendBeside(dialog *sipua.Dialog, req *sip.Request, then func(wire.Reply)) {
+	n.conn.agent.Send(dialog.Path(), n.Route(req), n.Auth(), n.OnReply(then))
+}
+
+func (n callNetwork) Urgent() (release func()) { return n.conn.link.Urgent() }
+
 func (n callNetwork) LocalAddress() netip.Addr {
 	return n.conn.flow.Local().Addr().Unmap().WithZone("")
 }

@@ -65,9 +65,10 @@ type Call struct {
 	// of an emergency that turned out to be over.
 	perilToAsk bool
 
-	onSetUp   func(error) // of the user who places or answers it
-	published publication
-	done      chan struct{}
+	endUrgency func()      // set while a priority request is unanswered
+	onSetUp    func(error) // of the user who places or answers it
+	published  publication
+	done       chan struct{}
 }
 
 // publication is what the app was last told of a call.
@@ -117,10 +118,23 @@ func (c *Call) priority() emergency.Priority {
 
 // publish tells the app, and its media, of whatever has changed.
 func (c *Call) publish() {
+	c.reviewUrgency()
 	if now := c.publication(); now != c.published {
 		c.published = now
 		c.set.host.CallChanged(c)
 		c.leg.tellMedia(c.Status())
+	}
+}
+
+// reviewUrgency has the link watch for silence while a priority call or an upgrade waits.
+func (c *Call) reviewUrgency() {
+	placesPriority := c.beingPlaced() && c.first.intent.Priority > emergency.Normal
+	switch urgent := placesPriority || len(c.upgrades) > 0; {
+	case urgent && c.endUrgency == nil:
+		c.endUrgency = c.set.network.Urgent()
+	case !urgent && c.endUrgency != nil:
+		c.endUrgency()
+		c.endUrgency = nil
 	}
 }
 

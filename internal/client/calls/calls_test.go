@@ -21,6 +21,7 @@ func TestACallGoesThroughItsStages(t *testing.T) {
 
 		same, upgraded := r.place(emergency.Emergency)
 		assert.Same(r, c, same)
+		assert.Equal(r, 1, r.urgent)
 		assert.Equal(r, "emergency-ind=true alert-ind=false", r.answer(200).Says())
 		require.NoError(r, upgraded())
 

@@ -29,12 +29,13 @@ const maxReferrals = 3
 // sendRefer gives then the REFER's response and, if that is no refusal, any refusal that
 // a NOTIFY brings.
 func (s *Session) sendRefer(req *sip.Request, unbuilt error, then func(wire.Reply)) {
-	r := &referral{then: then}
-	if unbuilt == nil {
-		r.callID = sipsyntax.Value(req, "Call-ID")
-		s.referrals = append(s.referrals[max(len(s.referrals)+1-maxReferrals, 0):], r)
+	if unbuilt != nil {
+		then(wire.Unsendable(unbuilt))
+		return
 	}
-	s.set.network.Send(req, unbuilt, r.answered)
+	r := &referral{callID: sipsyntax.Value(req, "Call-ID"), then: then}
+	s.referrals = append(s.referrals[max(len(s.referrals)+1-maxReferrals, 0):], r)
+	s.set.network.SendBeside(s.leg.dialog, req, r.answered)
 }
 
 func (r *referral) answered(re wire.Reply) {

@@ -1,6 +1,7 @@
 package calls
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -26,6 +27,7 @@ type request struct {
 	fix                     tracking.Fix
 	sent, accepted, hadInfo bool
 	rejoined                bool // it has been refused once for a lost registration
+	losses                  int  // of the connection under it
 	awaitsOther             bool // the network has yet to say that other's alert has ended
 	timer                   *app.Timer
 
@@ -142,14 +144,23 @@ func (r *request) depart() sipmsg.Content {
 	return content
 }
 
-// goesAgainAfter reports whether a priority call or an upgrade was refused only because the
-// network had lost the registration (TS 24.229 5.1.2A.1.6). That counts once.
+// maxLosses is how many connections may fail under one priority request.
+const maxLosses = 3
+
+// goesAgainAfter reports whether a priority call or an upgrade is to be sent again, because
+// its connection has failed or, once, because the network had lost the registration
+// (TS 24.229 5.1.2A.1.6).
 func (r *request) goesAgainAfter(re wire.Reply) bool {
-	if r.rejoined {
-		return false
+	var again bool
+	switch {
+	case errors.Is(re.Err, wire.ErrOffline):
+		r.losses++
+		again = r.losses <= maxLosses
+	case !r.rejoined:
+		r.rejoined = r.target.Set.network.RejoinAfter(re)
+		again = r.rejoined
 	}
-	r.rejoined = r.target.Set.network.RejoinAfter(re)
-	return r.rejoined && r.intent.Priority > emergency.Normal
+	return again && r.intent.Priority > emergency.Normal
 }
 
 // accept takes the request's 2xx.

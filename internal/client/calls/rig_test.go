@@ -36,6 +36,7 @@ var allowed = Permit{Rights: emergency.AllRights, Refusal: func(emergency.Rights
 type rig struct {
 	*testing.T
 	*siptest.Peer
+	Network
 	Host
 	Owner
 	Alert
@@ -43,6 +44,7 @@ type rig struct {
 	agent  *sipua.Agent
 	link   *sipua.Link
 	target *Target
+	urgent int
 	told   []string
 
 	joining bool // holds requests back in waiting
@@ -69,6 +71,7 @@ func withRig(t *testing.T, test func(*rig)) {
 		r.Peer = siptest.Attach(t, conn)
 		synctest.Wait()
 		test(r)
+		r.do(func() { require.Zero(t, r.urgent, "something is urgent for ever") })
 	})
 }
 
@@ -156,8 +159,9 @@ func (r *rig) Invite(req *sip.Request, handler sipua.DialogHandler, then func(wi
 	return r.agent.Invite(r.link, req, nil, handler, r.OnReply(then))
 }
 
-func (r *rig) Accept(tx *sipua.ServerTx, res *sip.Response, handler sipua.DialogHandler) *sipua.Dialog {
-	return tx.Accept(r.link, res, nil, handler)
+func (r *rig) Urgent() func() {
+	r.urgent++
+	return func() { r.urgent-- }
 }
 
 func (r *rig) tell(words ...any) { r.told = append(r.told, fmt.Sprint(words...)) }

@@ -31,6 +31,10 @@ type Network interface {
 	// Invite and Accept begin a dialog.
 	Invite(req *sip.Request, handler sipua.DialogHandler, then func(wire.Reply)) *sipua.Dialog
 	Accept(tx *sipua.ServerTx, res *sip.Response, handler sipua.DialogHandler) *sipua.Dialog
+	// SendBeside sends a request outside a dialog, to the server that holds the dialog.
+	SendBeside(dialog *sipua.Dialog, req *sip.Request, then func(wire.Reply))
+	// Urgent is [sipua.Link.Urgent].
+	Urgent() (release func())
 	LocalAddress() netip.Addr
 }
 
@@ -104,9 +108,13 @@ func (s *Set) FollowContact() {
 		return
 	}
 	for _, session := range s.sessions {
-		if session.established {
-			session.leg.followContact()
+		if !session.established {
+			continue
 		}
+		if session.leg.call == nil {
+			session.leg.dialog.Move() // Only a call is worth staying on a former server for.
+		}
+		session.leg.followContact()
 	}
 	for _, c := range s.Calls() {
 		if c.stage == Active && c.leg.session == nil {

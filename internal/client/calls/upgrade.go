@@ -147,6 +147,7 @@ func (up *upgrade) takeBack() bool {
 
 func (up *upgrade) finish(err error) {
 	up.call.upgrades = without(up.call.upgrades, up)
+	up.call.reviewUrgency()
 	if up.callLost && up.uncancelled() {
 		err = wire.Also(err, ErrLost)
 	}
