@@ -19,6 +19,8 @@ func profileDocument(user registrar.Subscriber, groups []xmlbody.URI) ([]byte, e
 	p := profile.User{
 		Groups: groups, SendAlert: anywhere, EmergencyCall: anywhere, ImminentPerilCall: anywhere,
 		CancelAlert: true, CancelEmergency: true, CancelImminentPeril: true,
+		PrivateCall: true, AutomaticAnswer: true, ManualAnswer: true, ForceAnswer: true, CancelPrivateEmergency: true,
+		EmergencyPrivateCall: anywhere, PrivateAlert: anywhere, SendAdHocAlert: true, CancelAdHocAlert: true,
 	}
 	if user.Profile != nil {
 		p = *user.Profile
@@ -35,6 +37,9 @@ func profileDocument(user registrar.Subscriber, groups []xmlbody.URI) ([]byte, e
 		w.Int("MaxAffiliationsN2", int64(user.MaxAffiliations))
 	}
 	writeGroups(&w, "ImplicitAffiliations", p.ImplicitAffiliations)
+	if !slices.Contains(user.Deny, profile.PrivateAlert) {
+		writeTargets(&w, p.PrivateAlert, userEntries, "PrivateEmergencyAlert")
+	}
 	w.Close("OnNetwork")
 	writeRuleset(&w, &p, user.Deny)
 	w.Close("mcptt-user-profile")
@@ -47,21 +52,50 @@ func writeCommon(w *xmldoc.Writer, user registrar.Subscriber, p *profile.User) {
 	if user.Organisation != "" {
 		w.Text("MissionCriticalOrganization", user.Organisation)
 	}
+	writeRecipients(w, p.EmergencyPrivateCall)
 	w.Open("MCPTT-group-call")
-	writeTargets(w, p.EmergencyCall, "EmergencyCall", "MCPTTGroupInitiation")
-	writeTargets(w, p.ImminentPerilCall, "ImminentPerilCall", "MCPTTGroupInitiation")
-	writeTargets(w, p.SendAlert, "EmergencyAlert")
+	writeTargets(w, p.EmergencyCall, groupEntries, "EmergencyCall", "MCPTTGroupInitiation")
+	writeTargets(w, p.ImminentPerilCall, groupEntries, "ImminentPerilCall", "MCPTTGroupInitiation")
+	writeTargets(w, p.SendAlert, groupEntries, "EmergencyAlert")
 	w.Close("MCPTT-group-call", "Common")
 }
 
-// writeTargets repeats the whole path for each group, since the schema has room for one entry in it.
-func writeTargets(w *xmldoc.Writer, permission profile.Permission, path ...string) {
-	info, groups := "DedicatedGroup", permission.Groups
-	if permission.AnyGroup {
-		if info = "UseCurrentlySelectedGroup"; len(groups) == 0 {
-			groups = []xmlbody.URI{""}
-		}
+// entryInfos are the values of entry-info for a target that the profile names, and for one that the user picks.
+type entryInfos struct{ named, picked string }
+
+var (
+	groupEntries = entryInfos{"DedicatedGroup", "UseCurrentlySelectedGroup"}
+	userEntries  = entryInfos{"UsePreConfigured", "LocallyDetermined"}
+)
+
+func (infos entryInfos) entries(permission profile.Permission) (info string, targets []xmlbody.URI) {
+	switch {
+	case !permission.AnyGroup:
+		return infos.named, permission.Groups
+	case len(permission.Groups) == 0:
+		return infos.picked, []xmlbody.URI{""}
 	}
+	return infos.picked, permission.Groups
+}
+
+// writeRecipients gives each user of an emergency private call the list and the ProSe ID that the schema demands.
+func writeRecipients(w *xmldoc.Writer, permission profile.Permission) {
+	info, users := userEntries.entries(permission)
+	for _, user := range users {
+		w.Open("PrivateCall")
+		w.Text("PrivateCallList", "")
+		w.Open("EmergencyCall")
+		w.Open("MCPTTPrivateRecipient")
+		writeEntry(w, "entry", user, "entry-info", info)
+		w.Open("ProSeUserID-entry")
+		w.Text("User-Info-ID", "000000000000")
+		w.Close("ProSeUserID-entry", "MCPTTPrivateRecipient", "EmergencyCall", "PrivateCall")
+	}
+}
+
+// writeTargets repeats the whole path for each group, since the schema has room for one entry in it.
+func writeTargets(w *xmldoc.Writer, permission profile.Permission, infos entryInfos, path ...string) {
+	info, groups := infos.entries(permission)
 	for _, group := range groups {
 		for _, name := range path {
 			w.Open(name)
@@ -97,6 +131,12 @@ func writeRuleset(w *xmldoc.Writer, p *profile.User, denied []profile.Action) {
 	w.Open("cp:ruleset")
 	w.Open("cp:rule", "id", "rights")
 	w.Open("cp:actions")
+	right("allow-private-call", profile.PrivateCall, p.PrivateCall)
+	right("allow-manual-commencement", profile.ManualAnswer, p.ManualAnswer)
+	right("allow-automatic-commencement", profile.AutomaticAnswer, p.AutomaticAnswer)
+	right("allow-force-auto-answer", profile.ForceAnswer, p.ForceAnswer)
+	right("allow-emergency-private-call", profile.EmergencyPrivateCall, p.EmergencyPrivateCall.Allowed)
+	right("allow-cancel-private-emergency-call", profile.CancelPrivateEmergency, p.CancelPrivateEmergency)
 	right("allow-emergency-group-call", profile.EmergencyCall, p.EmergencyCall.Allowed)
 	right("allow-cancel-group-emergency", profile.CancelEmergency, p.CancelEmergency)
 	right("allow-imminent-peril-call", profile.ImminentPerilCall, p.ImminentPerilCall.Allowed)
@@ -105,6 +145,8 @@ func writeRuleset(w *xmldoc.Writer, p *profile.User, denied []profile.Action) {
 	right("allow-cancel-emergency-alert", profile.CancelAlert, p.CancelAlert)
 	w.Open("anyExt")
 	w.Text("allow-location-info-when-talking", strconv.FormatBool(p.LocationWhenTalking))
+	right("allow-activate-adhoc-group-emergency-alert", profile.SendAdHocAlert, p.SendAdHocAlert)
+	right("allow-cancel-adhoc-group-emergency-alert", profile.CancelAdHocAlert, p.CancelAdHocAlert)
 	w.Close("anyExt", "cp:actions", "cp:rule", "cp:ruleset")
 }
 

@@ -54,7 +54,7 @@ func listen(o *Options) (s *sockets, err error) {
 	if err == nil && o.TLS {
 		err = s.listenTLS(o, address(1))
 	}
-	if err == nil && o.XCAP {
+	if err == nil && (o.XCAP || o.KMS) {
 		s.xcap, err = o.Listen("tcp", address(2))
 	}
 	if err != nil {
@@ -119,8 +119,7 @@ func (s *Server) serve(sockets *sockets) {
 		s.agent.ServeStream(sockets.tls, sipua.TLS)
 	}
 	if sockets.xcap != nil {
-		s.XCAPRoot = "http://" + reachable(sockets.xcap).String() + xcapPath
-		s.serveXCAP(sockets.xcap)
+		s.serveHTTP(sockets.xcap)
 	}
 }
 

@@ -28,6 +28,9 @@ type Options struct {
 	TLS bool
 	// XCAP serves user profiles and the service configuration over HTTP.
 	XCAP bool
+	// KMS serves identity keys on XCAP's port, and takes the client-server keys that users upload. A user without a
+	// Token gives its MCPTT ID as one. It costs a tenth of a second or more for each user.
+	KMS bool
 	// Listen and ListenPacket replace those of package net, for a network in memory.
 	Listen       func(network, address string) (net.Listener, error)
 	ListenPacket func(network, address string) (net.PacketConn, error)
@@ -79,6 +82,8 @@ type Options struct {
 	Floor bool
 	// Location is sent to each client when it is first heard.
 	Location *location.Configuration
+	// ForwardLocations passes the location reports of a user with an active alert on to those who have heard of it.
+	ForwardLocations bool
 	// Quirks are those that the server starts with.
 	Quirks Quirks
 
@@ -128,6 +133,9 @@ type Group struct {
 	Chat bool
 	// Deny lists what the group allows no one.
 	Deny []profile.Action
+	// AlertArea and Area say whether a point lies in the group's emergency alert area, and in its geographic area.
+	// A user whose location report crosses into or out of one gets that notice. They must not call the server.
+	AlertArea, Area func(location.Point) bool
 }
 
 // MediaEvent is a Connect or a Disconnect that a media plane would carry (TS 24.380 clause 9).

@@ -18,7 +18,8 @@ import (
 // client's next request is judged by what it was told.
 type Content struct {
 	// Info is the mcptt-info body. CallingGroup names the group, and with that the call; without it, a re-INVITE
-	// or an INFO goes in the user's latest dialog. RequestURI defaults to the user.
+	// or an INFO goes in the user's latest dialog. The session type "private" and CallingUser name a private
+	// call instead. RequestURI defaults to the user.
 	Info xmlbody.Info
 	// Position goes in an emergency location report.
 	Position location.Position

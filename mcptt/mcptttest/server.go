@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/server/arbiter"
 	"github.com/mcptt-go/sdk/internal/server/controlling"
+	"github.com/mcptt-go/sdk/internal/server/kms"
 	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -31,12 +32,15 @@ type Server struct {
 	TLSURL      string
 	Certificate *x509.Certificate
 	XCAPRoot    string
+	// KMSURL is set if [Options].KMS is.
+	KMSURL string
 
 	// PSI is for clients, PreEstablishedPSI for their pre-established sessions, and ControllingPSI for a gateway
 	// or a participating function.
 	PSI, PreEstablishedPSI, ControllingPSI xmlbody.URI
 
 	options Options
+	kms     *kms.Server
 	ctx     context.Context // ends at Close
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -98,6 +102,7 @@ func (s *Server) assemble(host netip.Addr) (err error) {
 	o := &s.options
 	config := controlling.Config{
 		PSI: s.PSI, PreEstablishedPSI: s.PreEstablishedPSI, ControllingPSI: s.ControllingPSI,
+		Domain: domain, ForwardLocations: o.ForwardLocations,
 		Groups: o.groupPolicies(), ListedOnly: o.ListedGroupsOnly,
 		Dialect: o.Dialect, Priorities: o.Priorities, TNG2: o.EmergencyTimeout, Media: o.Media,
 		MinSessionExpires: o.MinSessionExpires, SessionExpires: o.MaxSessionExpires,
@@ -115,7 +120,11 @@ func (s *Server) assemble(host netip.Addr) (err error) {
 	s.agent = sipua.New(sipua.Config{OnRequest: s.screen, OnMessage: s.observe, Logger: o.Logger})
 	s.plane = s.newMediaPlane(host)
 	config.Plane = s.plane
-	s.registrar = registrar.New(s.agent, o.policy(), o.Logger)
+	policy := o.policy()
+	if o.KMS {
+		s.kms, policy.OpenUpload = kms.New(kms.Options{Authorise: s.tokenOwner}), s.openUpload
+	}
+	s.registrar = registrar.New(s.agent, policy, o.Logger)
 	for _, user := range o.Users {
 		s.registrar.List(user.subscriber())
 	}

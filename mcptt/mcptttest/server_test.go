@@ -90,6 +90,18 @@ func TestXCAPServesWhatTheServerEnforces(t *testing.T) {
 	}
 }
 
+func TestTheDefaultProfileGrantsEveryRight(t *testing.T) {
+	server := mcptttest.NewServer(&mcptttest.Options{XCAP: true})
+	defer server.Close()
+	document := get(t, server.XCAPRoot+"/org.3gpp.mcptt.user-profile/users/"+unit7+"/user-profile")
+	user, err := profile.ParseUser(document)
+	require.NoError(t, err)
+	for action := profile.SendAlert; action <= profile.CancelAdHocAlert; action++ {
+		require.NoError(t, user.Authorise(action, unit8))
+	}
+	conformancetest.Validate(t, "mcptt-user-profile.xsd", document)
+}
+
 func get(t *testing.T, url string) []byte {
 	req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
 	require.NoError(t, err)

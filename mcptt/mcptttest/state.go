@@ -10,6 +10,7 @@ import (
 
 // Alert is an alert that is active at the controlling function.
 type Alert struct {
+	// Group is the other user, in the alert of a private call.
 	User, Group, Alias xmlbody.URI
 	Organisation       string
 	// Position is the latest that came with the alert.
@@ -49,6 +50,13 @@ func (s *Server) Group(id xmlbody.URI) GroupState {
 	s.agent.Lock()
 	defer s.agent.Unlock()
 	return GroupState(s.controlling.Group(id))
+}
+
+// Pair returns the state of the private calls between two users, named in either order.
+func (s *Server) Pair(a, b xmlbody.URI) GroupState {
+	s.agent.Lock()
+	defer s.agent.Unlock()
+	return GroupState(s.controlling.Pair(a, b))
 }
 
 // User returns the state of the user with an MCPTT ID.

@@ -15,11 +15,18 @@ import (
 
 const xcapPath = "/xcap-root"
 
-// serveXCAP is the configuration management server (TS 24.484 6.3).
-func (s *Server) serveXCAP(listener net.Listener) {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET "+xcapPath+"/org.3gpp.mcptt.user-profile/users/{user}/{document}", s.getProfile)
-	mux.HandleFunc("GET "+xcapPath+"/org.3gpp.mcptt.service-config/global/service-config.xml", s.getServiceConfig)
+// serveHTTP is the configuration management server (TS 24.484 6.3) and the key management server (TS 33.180 5.3).
+func (s *Server) serveHTTP(listener net.Listener) {
+	mux, root := http.NewServeMux(), "http://"+reachable(listener).String()
+	if s.options.XCAP {
+		s.XCAPRoot = root + xcapPath
+		mux.HandleFunc("GET "+xcapPath+"/org.3gpp.mcptt.user-profile/users/{user}/{document}", s.getProfile)
+		mux.HandleFunc("GET "+xcapPath+"/org.3gpp.mcptt.service-config/global/service-config.xml", s.getServiceConfig)
+	}
+	if s.options.KMS {
+		s.KMSURL = root + kmsPath
+		mux.Handle(kmsPath+"/", s.kms)
+	}
 	server := &http.Server{
 		Handler: mux, ReadHeaderTimeout: time.Minute, ErrorLog: slog.NewLogLogger(s.options.Logger.Handler(), slog.LevelWarn),
 		ConnState: func(_ net.Conn, state http.ConnState) {

@@ -1,7 +1,6 @@
 package controlling
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
@@ -18,6 +17,10 @@ func (s *Server) invite(r *Request) {
 	req := r.Tx.Request
 	if r.Body.Info == nil || s.config.PreEstablishedPSI.Equal(xmlbody.URI(req.Recipient.String())) {
 		s.preEstablish(r)
+		return
+	}
+	if r.Body.Info.SessionType == xmlbody.Private {
+		s.invitePrivately(r)
 		return
 	}
 	a, v, refusal := s.admitCall(r, r.Body.Info.RequestURI, r.Body)
@@ -215,10 +218,11 @@ func (s *Server) reinvited(l *line, r *Request) {
 	s.announce(n, audience{sender: a.user, senderLine: l, reinvite: c.group.priority != was})
 }
 
-// callOn returns the line's call on a group or, as an upgrade need not name one, its latest.
+// callOn returns the line's call on a group or, as an upgrade need not name one, its latest. A private call goes
+// by the other user's ID.
 func (l *line) callOn(group xmlbody.URI) *call {
 	for _, c := range slices.Backward(l.calls) {
-		if cmp.Or(group, c.group.ID).Equal(c.group.ID) {
+		if group == "" || group.Equal(c.group.idFor(l.user)) {
 			return c
 		}
 	}

@@ -20,11 +20,15 @@ type GroupPolicy struct {
 	Closed bool
 	Chat   bool
 	Deny   []profile.Action
+
+	AlertArea, Area func(location.Point) bool
 }
 
 type group struct {
 	GroupPolicy
 	listed bool
+	adHoc  *adHoc
+	pair   []*user // of a private call
 
 	affiliated []*user
 	// priority holds the in-progress emergency and imminent peril states (G.2, G.6), which exclude each other.
@@ -72,8 +76,9 @@ func (s *Server) group(id xmlbody.URI) *group {
 }
 
 // Group returns the state of a group.
-func (s *Server) Group(id xmlbody.URI) (state GroupState) {
-	g := s.byID[id.Canonical()]
+func (s *Server) Group(id xmlbody.URI) GroupState { return s.byID[id.Canonical()].state() }
+
+func (g *group) state() (state GroupState) {
 	if g == nil {
 		return state
 	}
@@ -102,6 +107,9 @@ func (g *group) lists(u *user) bool { return slices.ContainsFunc(g.Members, u.ID
 func (g *group) admits(u *user) bool { return !g.Closed || g.lists(u) }
 
 func (g *group) allows(u *user, action profile.Action) bool {
+	if g.private() {
+		return u.May(privateRights[action], g.idFor(u))
+	}
 	return !slices.Contains(g.Deny, action) && u.May(action, g.ID)
 }
 
@@ -150,7 +158,7 @@ func (s *Server) setPriority(g *group, said emergency.Indications, by xmlbody.UR
 			g.call.floor.SetPriority(g.priority)
 		}
 		g.tng2.Stop()
-		if g.priority == emergency.Emergency && s.config.TNG2 > 0 {
+		if g.priority == emergency.Emergency && s.config.TNG2 > 0 && !g.private() {
 			g.tng2 = s.agent.AfterFunc(s.config.TNG2, func() { s.expire(g) })
 		}
 	}

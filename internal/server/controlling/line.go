@@ -42,6 +42,8 @@ type line struct {
 	preEstablished bool
 	answered       bool
 	calls          []*call
+	// ringing is the callee's line while a private call by REFER waits for its answer.
+	ringing *line
 
 	dialog     *sipua.Dialog
 	negotiator *sipmsg.Negotiator
@@ -137,7 +139,7 @@ func (s *Server) release(l *line, c *call, done func(error)) {
 	}
 	s.leave(l, c)
 	l.disconnect()
-	s.config.OnMedia(Media{User: l.user.ID, Group: c.group.ID})
+	s.config.OnMedia(Media{User: l.user.ID, Group: c.group.idFor(l.user)})
 	if done != nil {
 		done(nil)
 	}
@@ -151,6 +153,9 @@ func (s *Server) hangUp(l *line, done func(error)) {
 // abandon forgets a line whose dialog has ended.
 func (s *Server) abandon(l *line) {
 	s.lines, l.user.lines = without(s.lines, l), without(l.user.lines, l)
+	if l.ringing != nil {
+		s.hangUp(l.ringing, nil)
+	}
 	for len(l.errands) > 0 {
 		s.finish(l, l.errands[0], nil)
 	}
@@ -213,7 +218,9 @@ func (s *Server) dial(l *line, c *call, req *sip.Request, done func(*sip.Respons
 		mode = "Manual"
 	}
 	setDefault(req, "Contact", contact(flow, c.name)+";isfocus")
-	setDefault(req, "Answer-Mode", mode)
+	if sipsyntax.Header(req, "Priv-Answer-Mode") == nil {
+		setDefault(req, "Answer-Mode", mode)
+	}
 	setDefault(req, "Session-Expires", sipserver.Seconds(cmp.Or(s.config.SessionExpires, defaultSessionExpires)))
 	l.dialog = s.agent.Invite(l.user.Path(flow), req, nil, s.handler(l), func(res *sip.Response, err error) {
 		l.answered = err == nil && res.IsSuccess()
@@ -266,6 +273,9 @@ func (s *Server) offer(l *line, body sipserver.Body, priority emergency.Priority
 }
 
 func (c *call) sessionType() xmlbody.SessionType {
+	if c.group.private() {
+		return xmlbody.Private
+	}
 	if c.chat {
 		return xmlbody.Chat
 	}

@@ -18,10 +18,14 @@ import (
 // message takes a location report, or an emergency notification. A served user's goes through the relay first.
 func (s *Server) message(r *Request) *sip.Response {
 	req := r.Tx.Request
+	if r.Body.Info != nil && r.Body.Info.AdHocAlert != absent {
+		return s.adHocMessage(r)
+	}
 	if info := r.Body.Info; info == nil || info.Indications == (indications{}) {
 		if r.Body.Location.Report == nil {
 			return sipsyntax.NewResponse(req, 400)
 		}
+		s.locate(s.user(r.From), r.Body)
 		return sipsyntax.NewResponse(req, 200)
 	}
 	if r.Remote {
@@ -85,7 +89,7 @@ func (s *Server) receipt(a *ask, outcome indications) {
 	default:
 		return
 	}
-	send := func() { s.post(a.user, sipserver.Body{Info: info}) }
+	send := func() { s.post(a.user, sipserver.Body{Info: a.group.inAdHocTerms(info)}) }
 	if s.Quirks.ReceiptDelay > 0 {
 		s.agent.AfterFunc(s.Quirks.ReceiptDelay, send)
 		return

@@ -34,7 +34,7 @@ func (n notice) empty() bool { return n.info.Indications == (indications{}) }
 func (n notice) originator() xmlbody.URI { return cmp.Or(n.info.OriginatedBy, n.info.CallingUser) }
 
 func (n notice) body() sipserver.Body {
-	body := sipserver.Body{Info: n.info}
+	body := sipserver.Body{Info: n.group.inAdHocTerms(n.info)}
 	body.Info.CallingGroup = n.group.ID
 	if n.alert != nil {
 		body.Location = n.alert.locationXML
@@ -50,7 +50,7 @@ func (s *Server) grant(a *ask, granted indications) notice {
 	switch {
 	case granted.Alert == yes:
 		n.alert = &Alert{
-			User: a.user.ID, Group: g.ID, Alias: a.info.Alias, Organisation: cmp.Or(a.user.Organisation, a.info.Organisation),
+			User: a.user.ID, Group: g.idFor(a.user), Alias: a.info.Alias, Organisation: cmp.Or(a.user.Organisation, a.info.Organisation),
 			Position: a.position, Since: time.Now(), locationXML: a.locationXML,
 		}
 		g.record(n.alert)
@@ -64,6 +64,10 @@ func (s *Server) grant(a *ask, granted indications) notice {
 // announce gives a notice to the affiliated members, to those in the call, and to the owner of a cancelled alert.
 func (s *Server) announce(n notice, to audience) {
 	g := n.group
+	if g.private() {
+		s.passOn(n, to.sender)
+		return
+	}
 	for _, u := range s.recipients(n) {
 		switch l := g.lineOf(u); {
 		case u == to.sender:
@@ -94,7 +98,7 @@ func (s *Server) recipients(n notice) []*user {
 	g := n.group
 	users := slices.Clone(g.affiliated)
 	add := func(u *user) {
-		if !slices.Contains(u.groups, g) && !slices.Contains(users[len(g.affiliated):], u) {
+		if !slices.Contains(users, u) {
 			users = append(users, u)
 		}
 	}

@@ -64,6 +64,9 @@ func (s *Server) Notify(o Origination, done Done) error {
 // adopt makes the group's priority what the test says it is, so that the client's next request is judged by it.
 func (s *Server) adopt(o Origination) *group {
 	g := s.group(o.Body.Info.CallingGroup)
+	if info := o.Body.Info; info.SessionType == xmlbody.Private && info.CallingUser != "" {
+		g = s.pairOf(s.user(s.registrar.Open(o.To)), s.user(s.registrar.Open(info.CallingUser)))
+	}
 	if g != nil {
 		s.setPriority(g, o.Body.Info.Indications, o.Body.Info.CallingUser)
 	}

@@ -47,6 +47,8 @@ func (s *Server) refer(r *Request) {
 		s.referOut(l, r, referral.Leave)
 	case inline(req) && !s.early():
 		r.Tx.Reply(400)
+	case referral.Body.Info != nil && referral.Body.Info.SessionType == xmlbody.Private:
+		s.referPrivately(l, r, referral)
 	default:
 		s.referIn(l, r, referral)
 	}
@@ -104,11 +106,19 @@ func (s *Server) referIn(l *line, r *Request, referral sipmsg.Referral) {
 // confirm sends the re-INVITE that a client waits for after the REFER for a priority call (6.2.8.1.16).
 func (s *Server) confirm(l *line, c *call, outcome indications) {
 	info := xmlbody.Info{SessionType: c.sessionType(), CallingUser: l.user.ID, CallingGroup: c.group.ID, Indications: outcome}
+	if c.group.private() {
+		info.CallingUser = c.group.idFor(l.user)
+	}
 	s.reinvite(l, sipserver.Body{Info: info}, c.group.priority, nil)
 }
 
 // referOut leaves the call with that identity. A client that was never told one names the group or the session.
 func (s *Server) referOut(l *line, r *Request, identity xmlbody.URI) {
+	if l.ringing != nil {
+		s.respond(r, referAccepted(r.Tx.Request))
+		s.hangUp(l.ringing, nil)
+		return
+	}
 	c := l.callOn(identity)
 	for _, candidate := range l.calls {
 		if strings.HasPrefix(string(identity), "sip:"+candidate.name+"@") {

@@ -25,6 +25,8 @@ import (
 // Config is the server's policy, and its ties to its owner.
 type Config struct {
 	PSI, PreEstablishedPSI, ControllingPSI xmlbody.URI
+	// Domain is that of ad hoc groups.
+	Domain string
 
 	Groups     []GroupPolicy
 	ListedOnly bool
@@ -42,6 +44,8 @@ type Config struct {
 	Plane *arbiter.Plane
 	// Location is the configuration that each client gets when it arrives, if any.
 	Location []byte
+	// ForwardLocations passes the reports of a user with an alert on to those who have heard of it.
+	ForwardLocations bool
 
 	// Screen sees each request in a dialog, and passes it to serve unless it answers it itself.
 	Screen func(r *Request, serve func(*Request))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/server/registrar"
 	"github.com/mcptt-go/sdk/internal/server/sipserver"
+	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt/participating"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
@@ -15,6 +16,7 @@ type user struct {
 	*registrar.Account
 	groups []*group // affiliated to
 	lines  []*line
+	point  *location.Point // of its last location report
 
 	publication  registrar.Publication
 	publishID    string

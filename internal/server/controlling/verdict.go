@@ -14,7 +14,10 @@ import (
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
-type indications = emergency.Indications
+type (
+	indication  = emergency.Indication
+	indications = emergency.Indications
+)
 
 const (
 	absent = emergency.Absent
@@ -67,6 +70,7 @@ func (a *ask) judgeCall(earlyDraft bool) verdict {
 	switch said := a.info.Indications; {
 	case said.Emergency == yes && said.Alert == absent && !earlyDraft,
 		said.ImminentPeril != absent && (said.Emergency != absent || said.Alert != absent),
+		said.ImminentPeril != absent && a.group.private(),
 		said.Alert == yes && said.Emergency != yes:
 		return invalidCombination
 	case said.Emergency == yes:

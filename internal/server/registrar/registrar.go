@@ -79,6 +79,9 @@ func (r *Registrar) List(s Subscriber) {
 	r.byIdentity[s.Identity.Canonical()] = a
 }
 
+// Accounts returns them all, oldest first.
+func (r *Registrar) Accounts() []*Account { return r.accounts }
+
 // Find returns the account with an MCPTT ID, or nil.
 func (r *Registrar) Find(id xmlbody.URI) *Account { return r.byID[id.Canonical()] }
 
