@@ -11,6 +11,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 // Config sets up a [Function] or a [Relay]. Users and Routes are required, and a Function needs Trusted too.
@@ -21,6 +23,11 @@ type Config struct {
 	Affiliations Affiliations
 	// Aliases defaults to one in which no alias is active.
 	Aliases Aliases
+	// Keys turns XML protection on towards the users. Without it their XML is in clear.
+	Keys Keys
+	// ControllingProtection is that of the XML to and from the controlling functions. Without it that XML is in
+	// clear, even if the user protected it.
+	ControllingProtection *sipmsg.Protection
 
 	// AdmitBeyondN2 accepts an alert from a user who already has N2 affiliations (12.1.2.1 NOTE 4).
 	AdmitBeyondN2 bool

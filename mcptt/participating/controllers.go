@@ -9,7 +9,6 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/server/sipserver"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
@@ -51,7 +50,7 @@ func (f *Function) isFromController(tx *sipua.ServerTx) bool {
 	if !f.config.trusts(host) {
 		return functions != nil
 	}
-	return !f.config.AssertIdentities && functions[sipserver.FirstURI(tx.Request, sipserver.AssertedIdentity).Canonical()]
+	return !f.config.AssertIdentities && functions[assertedIdentity(tx.Request).Canonical()]
 }
 
 func hostOf(flow *sipua.Flow) netip.Addr { return flow.Remote().Addr().Unmap().WithZone("") }

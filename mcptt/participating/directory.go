@@ -5,15 +5,17 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
-// Directory is [Users], [Affiliations], [Aliases] and [Routes] in memory. The zero value is empty and ready, and
-// it may be changed while requests are served.
+// Directory is [Users], [Affiliations], [Aliases], [Routes] and [Keys] in memory. The zero value is empty and ready,
+// and it may be changed while requests are served.
 type Directory struct {
 	mu      sync.RWMutex
 	users   map[xmlbody.URI]User
 	routes  map[xmlbody.URI]Route
+	keys    map[xmlbody.URI]*sipmsg.Protection
 	groups  sets
 	aliases sets
 }
@@ -95,6 +97,20 @@ func (d *Directory) Active(_ context.Context, user, alias xmlbody.URI) (bool, er
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	return slices.ContainsFunc(d.aliases[user.Canonical()], alias.Equal), nil
+}
+
+// SetProtection says how the XML to and from a user is protected. To change a key, give a new Protection.
+func (d *Directory) SetProtection(user xmlbody.URI, protection *sipmsg.Protection) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	put(&d.keys, user, protection)
+}
+
+// Protection implements [Keys].
+func (d *Directory) Protection(_ context.Context, user xmlbody.URI) (*sipmsg.Protection, error) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.keys[user.Canonical()], nil
 }
 
 // sets holds a few URIs for each user.

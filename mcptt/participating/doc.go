@@ -21,6 +21,12 @@
 // A controlling function may use the connection that was opened to it, or one of its own to a listener. The latter is
 // known by its host and, if that host is in Trusted too, by asserting the PSI that requests were sent to.
 //
+// # XML protection
+//
+// With [Config].Keys, a user's request is verified and decrypted with that user's key, or refused with 403 and warning
+// 139 or 140, and what goes back is protected with it (6.6). [Config].ControllingProtection does the same on the other
+// side. The host agrees the keys: the relay does no service authorisation.
+//
 // # Order
 //
 // Requests with the same asserted identity are taken in the order of their arrival. Those for one group go to the

@@ -99,33 +99,43 @@ func (f *Function) fromClient(tx *sipua.ServerTx) {
 	if f.config.AssertIdentities && sipsyntax.Header(req, sipserver.AssertedIdentity) == nil {
 		sipserver.Assert(req, sipserver.Claimed(req))
 	}
+	if f.config.Keys != nil {
+		f.fromProtectedClient(tx)
+		return
+	}
 	n, refusal := readNotification(req)
 	if refusal != nil {
 		f.relay.logRefusal(refusal)
 		tx.Respond(refusal)
 		return
 	}
-	if !f.admit(tx, n) {
+	if !f.admit(tx, n.urgent()) {
 		return
 	}
-	identity := sipserver.FirstURI(req, sipserver.AssertedIdentity)
-	place := f.clients.order.join(identity, n.group())
-	f.work(&f.clients.side, tx, place, func(ctx context.Context) *sip.Response {
-		return f.relay.handle(ctx, n, func(ctx context.Context, route Route, onward *sip.Request) (*sip.Response, error) {
-			f.clients.heard(n.sender, identity, flow)
-			return f.forward(ctx, route, onward, place)
-		})
+	place := f.clients.order.join(assertedIdentity(req), n.group())
+	f.work(&f.clients.side, tx, place, func(ctx context.Context) *sip.Response { return f.originate(ctx, n, flow, place) })
+}
+
+// originate relays the request of a client, which came over flow.
+func (f *Function) originate(ctx context.Context, n *notification, flow *sipua.Flow, place *place) *sip.Response {
+	return f.relay.handle(ctx, n, func(ctx context.Context, route Route, onward *sip.Request) (*sip.Response, error) {
+		f.clients.heard(n.sender.ID, assertedIdentity(n.request), flow)
+		return f.forward(ctx, route, onward, place)
 	})
 }
 
+func assertedIdentity(req *sip.Request) xmlbody.URI {
+	return sipserver.FirstURI(req, sipserver.AssertedIdentity)
+}
+
 // admit is step 1. If it reports true, the request counts as pending until its work ends.
-func (f *Function) admit(tx *sipua.ServerTx, n *notification) bool {
+func (f *Function) admit(tx *sipua.ServerTx, urgent bool) bool {
 	if f.ctx.Err() != nil {
 		tx.Reply(503)
 		return false
 	}
 	limit := int64(f.config.MaxPending)
-	if n.urgent() {
+	if urgent {
 		limit += int64(f.config.EmergencyReserve)
 	}
 	if f.pending.Add(1) <= limit {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
@@ -60,6 +61,12 @@ type Aliases interface {
 type Routes interface {
 	// Route returns the way to the group's controlling function, or [ErrNoRoute].
 	Route(ctx context.Context, group xmlbody.URI) (Route, error)
+}
+
+// Keys holds the client-server keys that service authorisation agreed (6.6).
+type Keys interface {
+	// Protection returns how the XML to and from a user is protected, or nil if it travels in clear.
+	Protection(ctx context.Context, user xmlbody.URI) (*sipmsg.Protection, error)
 }
 
 // errPanic leaves out the value of the panic, which may hold anything.

@@ -22,8 +22,10 @@ type notification struct {
 	infoXML, locationXML []byte
 	// ignored says what of the body could not be read.
 	ignored []error
-	// sender is the MCPTT ID of step 2, once it is known.
-	sender xmlbody.URI
+	// sender is the user of step 2, once it is known.
+	sender User
+	// protection is that of the hop over which the request came.
+	protection *sipmsg.Protection
 }
 
 // readMessage returns a MESSAGE that can be sent on, or else the response that refuses the request.
@@ -98,12 +100,12 @@ func (n *notification) urgent() bool {
 }
 
 // onward builds the request for the controlling function: steps 6 to 11.
-func (n *notification) onward(psi xmlbody.URI, keepAlias bool) (*sip.Request, error) {
-	req, err := n.readdress(psi, sipserver.FirstURI(n.request, sipserver.AssertedIdentity))
+func (n *notification) onward(psi xmlbody.URI, keepAlias bool, protection *sipmsg.Protection) (*sip.Request, error) {
+	req, err := n.readdress(psi, assertedIdentity(n.request))
 	if err != nil {
 		return nil, err
 	}
-	info, err := relayInfo(n.infoXML, n.sender, keepAlias)
+	info, err := relayInfo(n.infoXML, n.sender.ID, keepAlias)
 	if err != nil {
 		return nil, &sipmsg.RequestError{Status: 400, Part: sipmsg.InfoType, Err: err}
 	}
@@ -111,7 +113,10 @@ func (n *notification) onward(psi xmlbody.URI, keepAlias bool) (*sip.Request, er
 	if n.locationXML != nil {
 		parts = append(parts, sipmsg.Part{Type: sipmsg.LocationType, Data: n.locationXML})
 	}
-	return req, sipmsg.SetBody(req, parts...)
+	if err := sipmsg.SetBody(req, parts...); err != nil {
+		return nil, err
+	}
+	return req, protect(req, protection)
 }
 
 // readdress starts a new MESSAGE with those headers of this one that hold from end to end.

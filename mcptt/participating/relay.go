@@ -47,7 +47,7 @@ func NewRelay(config Config) (*Relay, error) {
 // It believes P-Asserted-Identity. The caller must refuse untrusted peers, shed load (step 1) and keep each user's
 // requests in order, as a [Function] does.
 func (r *Relay) Handle(ctx context.Context, req *sip.Request, forward Forward) *sip.Response {
-	n, refusal := readNotification(req)
+	n, refusal := r.read(ctx, req.Clone())
 	if refusal != nil {
 		r.logRefusal(refusal)
 		return refusal
@@ -69,16 +69,18 @@ func (r *Relay) handle(ctx context.Context, n *notification, forward Forward) *s
 		r.config.Logger.Warn("emergency notification not relayed", "group", n.group(), "cause", err)
 		return r.refuse(n.request, err)
 	}
-	return passBack(n.request, answer)
+	return r.passBack(n, answer, r.config.ControllingProtection)
 }
 
 // relay is steps 2 to 12, and what the answer does to an implicit affiliation.
 func (r *Relay) relay(ctx context.Context, n *notification, forward Forward) (*sip.Response, error) {
-	user, err := r.identify(ctx, n.request)
-	if err != nil {
-		return nil, err
+	if n.sender.ID == "" {
+		var err error
+		if n.sender, err = r.identify(ctx, n.request); err != nil {
+			return nil, err
+		}
 	}
-	n.sender = user.ID
+	user := n.sender
 	affiliation := r.ledger.open(user.ID, n.group())
 	defer affiliation.close()
 	if err := affiliation.begin(ctx, r.affiliationLimit(user, n)); err != nil {
@@ -88,7 +90,7 @@ func (r *Relay) relay(ctx context.Context, n *notification, forward Forward) (*s
 	if err != nil {
 		return nil, err
 	}
-	answer, err := n.sendOn(ctx, forward, route, r.aliasActive(ctx, user.ID, n.info.Alias))
+	answer, err := r.sendOn(ctx, n, forward, route)
 	if err == nil && answer.IsSuccess() {
 		r.complete(ctx, affiliation)
 	}
@@ -134,10 +136,11 @@ func (r *Relay) aliasActive(ctx context.Context, user, alias xmlbody.URI) bool {
 
 // sendOn follows a few redirections, through the same next hop (RFC 3261 8.1.3.4). The client could not: it does not
 // address the controlling function.
-func (n *notification) sendOn(ctx context.Context, forward Forward, route Route, keepAlias bool) (*sip.Response, error) {
+func (r *Relay) sendOn(ctx context.Context, n *notification, forward Forward, route Route) (*sip.Response, error) {
+	keepAlias := r.aliasActive(ctx, n.sender.ID, n.info.Alias)
 	secure := isSIPS(route.PSI)
 	for redirections := 0; ; redirections++ {
-		onward, err := n.onward(route.PSI, keepAlias)
+		onward, err := n.onward(route.PSI, keepAlias, r.config.ControllingProtection)
 		if err != nil {
 			return nil, err
 		}
@@ -219,8 +222,9 @@ func notAllowed(req *sip.Request, reason string) *sip.Response {
 	return res
 }
 
-// passBack makes the response to req from the next hop's answer.
-func passBack(req *sip.Request, answer *sip.Response) *sip.Response {
+// passBack makes the response to a request from the answer of the next hop, which has this protection.
+func (r *Relay) passBack(n *notification, answer *sip.Response, next *sipmsg.Protection) *sip.Response {
+	req := n.request
 	status := answer.StatusCode
 	switch {
 	case answer.IsSuccess():
@@ -231,5 +235,9 @@ func passBack(req *sip.Request, answer *sip.Response) *sip.Response {
 	res := sipsyntax.NewResponse(req, status)
 	sipserver.Copy(res, answer, sipserver.AssertedIdentity, "Warning", "Retry-After", "Accept", "Accept-Resource-Priority")
 	sipserver.CopyBody(res, answer)
+	if err := reprotect(res, next, n.protection); err != nil {
+		r.config.Logger.Warn("body of an answer left out", "status", status, "cause", err)
+		_ = sipmsg.SetBody(res) // Only a part could be at fault.
+	}
 	return res
 }
