@@ -20,6 +20,7 @@ type alertHost struct {
 func (c *Client) newAlert(g *group) *alerts.Own {
 	settings := alerts.Settings{
 		SingleAttempt: c.config.NoRetry, ConfirmTimeout: c.config.ConfirmTimeout, LocateTimeout: c.config.LocateTimeout,
+		Counters: &c.conn.alertCounters,
 	}
 	host := &alertHost{c, g}
 	return alerts.New(&c.loop, settings, g.machines, host, host)

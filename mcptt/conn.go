@@ -14,6 +14,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
@@ -40,6 +41,8 @@ type Conn struct {
 	clients map[URI]*Client // by MCPTT ID and by SIP identity, both canonical
 	events  app.Feed[ClientEvent]
 	closed  bool
+
+	alertCounters alerts.Counters
 
 	ctx             context.Context // of the app's callbacks
 	cancel          context.CancelFunc

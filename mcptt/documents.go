@@ -15,6 +15,15 @@ func (c *Client) Profile() (user *profile.User) {
 	return user
 }
 
+// DisplayName returns the name that the user profile gives a group or a user, or "".
+// It is another party's text: escape it where you show it.
+func (c *Client) DisplayName(id URI) string {
+	if user := c.Profile(); user != nil {
+		return user.Names[id.Canonical()]
+	}
+	return ""
+}
+
 // SetProfile replaces the user profile. With nil the server decides. A profile that
 // is another user's, or that allows nothing, takes effect and gives a [Problem].
 func (c *Client) SetProfile(user *profile.User) {

@@ -44,11 +44,14 @@ var (
 	ErrUnknownGroup = wire.ErrUnknownGroup
 )
 
-// Causes of a [StateError], besides those of package emergency.
+// Causes of a [StateError].
 var (
-	ErrCallEnded     = wire.ErrCallEnded
-	ErrCallNotActive = wire.ErrCallNotActive
-	ErrCallExists    = wire.ErrCallExists
+	ErrNothingToCancel = emergency.ErrNothingToCancel
+	ErrInProgress      = emergency.ErrInProgress
+	ErrNotAnUpgrade    = emergency.ErrNotAnUpgrade
+	ErrCallEnded       = wire.ErrCallEnded
+	ErrCallNotActive   = wire.ErrCallNotActive
+	ErrCallExists      = wire.ErrCallExists
 )
 
 // FieldError reports a wrong argument or field of a [Config]. Nothing has changed.
@@ -65,7 +68,7 @@ func (e *FieldError) Unwrap() error { return e.Err }
 type StateError struct {
 	Group URI
 	State State
-	// Err is the cause, such as [emergency.ErrNothingToCancel] or [ErrCallEnded].
+	// Err is the cause, such as [ErrNothingToCancel] or [ErrCallEnded].
 	Err error
 }
 

@@ -29,6 +29,9 @@ type User struct {
 	SendAdHocAlert, CancelAdHocAlert bool
 
 	LocationWhenTalking bool // <allow-location-info-when-talking>
+
+	// Names has the display names of groups and users, by their canonical IDs.
+	Names map[xmlbody.URI]string
 }
 
 var userFormat = xmldoc.Format{
@@ -65,12 +68,27 @@ func ParseUser(data []byte) (*User, error) {
 	if u.MaxAffiliations, err = xmldoc.Count(cmp.Or(root.Find("OnNetwork", "MaxAffiliationsN2").Text(), "0")); err != nil {
 		return nil, userError("MaxAffiliationsN2", err)
 	}
+	u.readNames(root)
 	if err := u.readRuleset(root); err != nil {
 		return nil, err
 	}
 	// One right serves both kinds of alert. A profile that names nobody allows no private one.
 	u.PrivateAlert.Allowed = u.SendAlert.Allowed && (u.PrivateAlert.AnyGroup || len(u.PrivateAlert.Groups) > 0)
 	return u, nil
+}
+
+// readNames takes the first <display-name> of each entry, wherever the profile lists it.
+func (u *User) readNames(element *xmldoc.Element) {
+	if name := element.Find("display-name").Text(); name != "" && element.Find("uri-entry") != nil {
+		if u.Names == nil {
+			u.Names = map[xmlbody.URI]string{}
+		}
+		id := entryURI(element).Canonical()
+		u.Names[id] = cmp.Or(u.Names[id], name)
+	}
+	for child := range element.Children() {
+		u.readNames(child)
+	}
 }
 
 func userError(element string, err error) error {

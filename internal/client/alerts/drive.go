@@ -100,6 +100,7 @@ func (o *Own) do(action delivery.Action, in *input) {
 	case action <= delivery.ApplyForgotten:
 		o.group.Apply(o.transition(action, in))
 	default:
+		o.count(action)
 		o.doWithApp(action, in)
 	}
 }

@@ -50,6 +50,7 @@ type Settings struct {
 	SingleAttempt  bool
 	ConfirmTimeout time.Duration
 	LocateTimeout  time.Duration
+	Counters       *Counters
 }
 
 // Own is the user's alert on one group.
@@ -70,8 +71,9 @@ type Own struct {
 
 	waiters     []func(error)
 	attempts    int
-	failure     error    // of the latest attempt, or of the wish
-	cancelledBy wire.URI // if not by the user
+	pressed     time.Time // while an alert is pending
+	failure     error     // of the latest attempt, or of the wish
+	cancelledBy wire.URI  // if not by the user
 
 	given           location.Position // for the next attempt, in place of the locator's
 	position        location.Position // the latest that went out, or is about to
