@@ -38,7 +38,8 @@ type Alert struct {
 	Organisation string
 	// Position is the latest that the alert carried; it is zero if none did.
 	Position location.Position
-	// Raised and Updated are when this client first and last heard of it.
+	// Raised and Updated are when this client first and last heard of it. No message
+	// says when the button was pressed, but Position.Time may be older and closer to that.
 	Raised, Updated time.Time
 	Status          AlertStatus
 }
@@ -108,6 +109,7 @@ func (c *Client) cancelOwnAlert(ctx context.Context, p *permit) error {
 			}
 			return
 		}
+		c.board.ExpectCancel(g.id, c.config.User)
 		g.alert.CancelAnywhere(func(err error) {
 			if err == nil && c.board.EndedBy(g.id, c.config.User) != nil {
 				err = fmt.Errorf("the end of the alert: %w", ErrUnconfirmed)

@@ -119,6 +119,35 @@ func TestAnAlertThatEveryReceiptEndsIsDenied(t *testing.T) {
 	})
 }
 
+func TestACancelThatWasAcceptedIsNotFailedByThe404ToItsRepeat(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		result := p.pressCancel(nil)
+		p.Take("MESSAGE ")
+		p.receipt("alert-ind=true", "alert-ind-rcvd=true") // the alert's, which is late
+		p.Reply(p.Expect("MESSAGE "), 404, "")
+		require.NoError(p, result())
+		p.state("clear")
+		assert.Len(p, only[mcptt.Unconfirmed](p.events()), 1)
+		p.staysQuiet()
+	})
+}
+
+func TestTheLateReceiptOfOurCancelSparesAnAlertRaisedSince(t *testing.T) {
+	for _, delay := range []time.Duration{time.Second, time.Minute} {
+		withCallPeer(t, func(p *callPeer) {
+			p.notify("alert-ind=true")
+			result := p.pressCancel(ofUnit8)
+			p.Take("MESSAGE ")
+			p.notify("alert-ind=true")
+			p.pass(delay)
+			p.receipt("alert-ind=false", "alert-ind-rcvd=true", "originated-by="+string(unit8))
+			require.ErrorIs(p, result(), mcptt.ErrUnconfirmed)
+			assert.Len(p, p.client.Alerts(), 1)
+		})
+	}
+}
+
 func TestAnAlertInACallResumesWithItsPosition(t *testing.T) {
 	inLab(t, mcptttest.Options{}, func(l *lab) {
 		store := &moodyStore{}

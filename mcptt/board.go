@@ -14,22 +14,73 @@ import (
 // Alerts returns every active alert, newest first: those received, and the
 // user's own, pending ones too. It is the board of a console.
 func (c *Client) Alerts() []Alert {
-	var own []Alert
-	var board alerts.View
-	var size int
-	c.conn.locked(func() {
-		for _, g := range c.groups {
-			if g.alert.Active() {
-				own = append(own, g.ownAlert().Alert)
+	var board boardView
+	c.conn.locked(func() { board = c.boardView() })
+	return newestFirst(board.appendTo(nil))
+}
+
+// Alerts returns one board for all the clients on the connection, newest first. An alert
+// that several of them have heard is there once, with the earliest Raised and otherwise as
+// it was last heard of.
+func (conn *Conn) Alerts() []Alert {
+	var boards []boardView
+	conn.locked(func() {
+		for _, c := range conn.clients {
+			boards = append(boards, c.boardView())
+		}
+	})
+	type key struct{ group, user URI }
+	var all, ofOne []Alert
+	places := map[key]int{}
+	for _, board := range boards {
+		ofOne = board.appendTo(ofOne[:0])
+		for _, alert := range ofOne {
+			k := key{alert.Group.Canonical(), alert.User.Canonical()}
+			if i, known := places[k]; known {
+				all[i] = merged(all[i], alert)
+			} else {
+				places[k] = len(all)
+				all = append(all, alert)
 			}
 		}
-		board, size = c.board.View(), c.board.Len()
-	})
-	all := append(make([]Alert, 0, size+len(own)), own...)
-	for received := range board.OldestFirst {
-		all = append(all, alertOf(received))
 	}
 	return newestFirst(all)
+}
+
+// merged prefers the view of the client whose own alert it is.
+func merged(a, b Alert) Alert {
+	if b.Status != AlertReceived || a.Status == AlertReceived && b.Updated.After(a.Updated) {
+		a, b = b, a
+	}
+	if b.Raised.Before(a.Raised) {
+		a.Raised = b.Raised
+	}
+	return a
+}
+
+// boardView is a client's alerts at one moment, to be read without the lock.
+type boardView struct {
+	own      []Alert
+	received alerts.View
+	size     int
+}
+
+func (c *Client) boardView() boardView {
+	view := boardView{received: c.board.View(), size: c.board.Len()}
+	for _, g := range c.groups {
+		if g.alert.Active() {
+			view.own = append(view.own, g.ownAlert().Alert)
+		}
+	}
+	return view
+}
+
+func (v boardView) appendTo(all []Alert) []Alert {
+	all = append(slices.Grow(all, v.size+len(v.own)), v.own...)
+	for received := range v.received.OldestFirst {
+		all = append(all, alertOf(received))
+	}
+	return all
 }
 
 func alertOf(a *alerts.Received) Alert {
@@ -134,6 +185,19 @@ func (c *Client) alertRaised(n *sipmsg.Notice) {
 func (c *Client) alertCancelled(group, user, by URI) {
 	c.board.Remove(group, user)
 	c.emit(AlertCancelled{Group: group, User: user, By: by})
+}
+
+// cancelConfirmed takes the network's word that our cancel has ended an alert on the board.
+// One that was heard of after the cancel left may be a new alert, and stays.
+func (c *Client) cancelConfirmed(group, user URI) (ended bool) {
+	switch alert := c.board.EndedBy(group, user); {
+	case alert == nil:
+	case alert.CancelSent:
+		c.alertCancelled(group, user, c.config.User)
+	default:
+		return false
+	}
+	return true
 }
 
 func (c *Client) isUser(id URI) bool { return id != "" && id.Equal(c.config.User) }

@@ -161,8 +161,5 @@ func (o groupOwner) AlertNotAllowed(refusal error) {
 	o.g.client.emit(AlertProgress{Group: o.g.id, Status: AlertFailed, Err: refusal})
 }
 
-func (o groupOwner) EndAlertOf(user URI) {
-	if c := o.g.client; c.board.EndedBy(o.g.id, user) != nil {
-		c.alertCancelled(o.g.id, user, c.config.User)
-	}
-}
+func (o groupOwner) CancellingAlertOf(user URI) { o.g.client.board.ExpectCancel(o.g.id, user) }
+func (o groupOwner) EndAlertOf(user URI) bool   { return o.g.client.cancelConfirmed(o.g.id, user) }

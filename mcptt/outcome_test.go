@@ -168,6 +168,7 @@ func TestStoredOutcomesOpenWhole(t *testing.T) {
 		d := l.start(unit7, storeFrom(t, "format-1-outcomes.txt").attach)
 		own := d.OwnAlerts()
 		require.Len(l, own, 4)
+		assert.Equal(l, unit8, d.Alerts()[0].User)
 
 		var rejection *mcptt.Rejection
 		require.ErrorAs(l, own[0].Err, &rejection)

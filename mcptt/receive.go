@@ -176,8 +176,8 @@ func (c *Client) receiveReceipt(n *sipmsg.Notice) {
 		g.receiveReceipt(n)
 	}
 	// The cancel may have been given up for lost, or sent before a restart.
-	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" && c.board.EndedBy(n.Group, n.OriginatedBy) != nil {
-		c.alertCancelled(n.Group, n.OriginatedBy, c.config.User)
+	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" {
+		c.cancelConfirmed(n.Group, n.OriginatedBy)
 	}
 }
 
@@ -190,8 +190,8 @@ func (g *group) receiveReceipt(n *sipmsg.Notice) {
 		said.Alert = emergency.Absent
 	case n.AlertReceipt:
 		said.Alert = g.alert.Receipt(said.Alert, n.ClientID != "")
-		if said.Alert == emergency.False && g.alert.Cancelling() && g.client.board.EndedBy(g.id, g.client.config.User) != nil {
-			g.client.alertCancelled(g.id, g.client.config.User, g.client.config.User)
+		if said.Alert == emergency.False && g.alert.Cancelling() {
+			g.client.cancelConfirmed(g.id, g.client.config.User) // It may be the alert of another device.
 		}
 	}
 	if n.EmergencyReceipt && said.Emergency == emergency.Absent && g.machines.State().MEG == emergency.MEGCancelPending {

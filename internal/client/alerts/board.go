@@ -18,6 +18,8 @@ type Received struct {
 	Organisation       string
 	Position           location.Position
 	Raised, Updated    time.Time
+	// CancelSent is whether this client has sent its cancel since it was last raised.
+	CancelSent bool
 }
 
 // Board holds the alerts of other users. Nothing but a cancel or a dismissal takes one off.
@@ -48,7 +50,7 @@ func (b *Board) Restore(j *journal.Journal, stored []*journal.Alert) {
 	for _, a := range stored {
 		b.put(&Received{
 			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
-			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated,
+			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent,
 		})
 	}
 }
@@ -78,7 +80,7 @@ func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 	if known != nil {
 		alert = *known
 	}
-	alert.Updated = now
+	alert.Updated, alert.CancelSent = now, false
 	alert.Alias = cmp.Or(n.Alias, alert.Alias)
 	alert.Organisation = cmp.Or(n.Organisation, alert.Organisation)
 	if report := n.Location.Report; report != nil && !report.Position.IsZero() {
@@ -87,6 +89,16 @@ func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 	b.put(&alert)
 	b.store(&alert)
 	return &alert, known != nil
+}
+
+// ExpectCancel notes that this client is sending the cancel of an alert.
+func (b *Board) ExpectCancel(group, user wire.URI) {
+	if known := b.EndedBy(group, user); known != nil {
+		alert := *known
+		alert.CancelSent = true
+		b.put(&alert)
+		b.store(&alert)
+	}
 }
 
 func (b *Board) put(alert *Received) {
@@ -107,7 +119,7 @@ func (b *Board) store(a *Received) {
 	if b.journal != nil {
 		b.journal.PutAlert(journal.Alert{
 			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
-			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated,
+			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent,
 		})
 	}
 }

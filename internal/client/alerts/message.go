@@ -152,7 +152,7 @@ func (o *Own) answered(tx Transaction, re wire.Reply) {
 	case re.Err == nil:
 		o.requests.forgetSetbacks()
 	case o.foundNothingToCancel(re):
-		o.handle(input{event: delivery.CancelReceipt})
+		o.handle(input{event: delivery.CancelReceipt}) // A repeat is owed no other.
 	case tx != nil && tx == o.requests.older:
 		in.event = delivery.OlderFailed
 	default:
@@ -165,10 +165,9 @@ func (o *Own) answered(tx Transaction, re wire.Reply) {
 }
 
 // foundNothingToCancel recognises the 404 with which a server says that it has no such
-// alert. For the repeat of a cancel, that is as good as a 2xx and its receipt.
+// alert. After an earlier request for the same cancel, that is as good as a 2xx.
 func (o *Own) foundNothingToCancel(re wire.Reply) bool {
-	repeatsCancel := o.delivery.Goal() == delivery.Cancel && !o.Cancelling()
-	return repeatsCancel && re.Status == sip.StatusNotFound && wire.Rejected(re.Err).Warning.Code == 0
+	return o.delivery.CancelledBefore() && re.Status == sip.StatusNotFound && wire.Rejected(re.Err).Warning.Code == 0
 }
 
 // failureOf tells a refusal of the alert from one of the client, which the network did not

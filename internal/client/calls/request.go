@@ -32,9 +32,9 @@ type request struct {
 	timer                   *app.Timer
 
 	// What came of it:
-	err                  error
-	alertSaid            emergency.Indication // the network's latest word on the alert
-	expired, otherStands bool
+	err                      error
+	alertSaid                emergency.Indication // the network's latest word on the alert
+	unconfirmed, otherStands bool
 }
 
 // intend has the machines make the Intent of a call or an upgrade, if the profile allows
@@ -124,6 +124,9 @@ func (r *request) prepare(limit time.Duration, wanted func() bool, fail func(err
 // depart notes that the request is about to leave, and returns what it says by now.
 func (r *request) depart() sipmsg.Content {
 	r.sent = true
+	if r.other != "" {
+		r.target.Owner.CancellingAlertOf(r.other)
+	}
 	content := sipmsg.Content{Group: r.target.ID, Intent: r.intent, OriginatedBy: r.other}
 	switch alert := r.target.Alert; {
 	case alert.CarriedBy(r):
@@ -214,8 +217,8 @@ func (r *request) settleOther() {
 		return
 	}
 	r.awaitsOther, r.otherStands = false, r.alertSaid == emergency.True
-	if !r.otherStands {
-		r.target.Owner.EndAlertOf(r.other)
+	if !r.otherStands && !r.target.Owner.EndAlertOf(r.other) {
+		r.otherStands, r.unconfirmed = true, true
 	}
 }
 
@@ -228,7 +231,7 @@ func (r *request) awaitConfirmation() {
 }
 
 func (r *request) expire() {
-	r.expired = true
+	r.unconfirmed = true
 	r.otherStands = r.otherStands || r.awaitsOther
 	r.awaitsOther = false
 	r.target.Owner.NoConfirmation(r.intent.Indications)
@@ -250,7 +253,7 @@ func (r *request) verdict() error {
 	switch missing := r.missing(); {
 	case r.err != nil, missing == "":
 		return r.err
-	case r.expired:
+	case r.unconfirmed:
 		return fmt.Errorf("%s: %w", missing, wire.ErrUnconfirmed)
 	case !r.accepted:
 		return fmt.Errorf("%s: %w", missing, wire.ErrCancelled)

@@ -168,7 +168,8 @@ func (r *rig) tell(words ...any) { r.told = append(r.told, fmt.Sprint(words...))
 
 func (r *rig) CallChanged(c *Call)                  { r.tell(c.stage, " ", c.priority()) }
 func (r *rig) NoConfirmation(emergency.Indications) { r.tell("no confirmation") }
-func (r *rig) EndAlertOf(other wire.URI)            { r.tell("ended ", other) }
+func (r *rig) CancellingAlertOf(wire.URI)           {}
+func (r *rig) EndAlertOf(other wire.URI) bool       { r.tell("ended ", other); return true }
 func (r *rig) Raise(location.Position, func(error)) { r.tell("alert by MESSAGE") }
 func (r *rig) Apply(emergency.Transition)           { r.target.Review() }
 func (r *rig) ReportsTalker() bool                  { return false }

@@ -53,8 +53,10 @@ type Owner interface {
 	NoConfirmation(asked emergency.Indications)
 	// AlertNotAllowed reports why an alert that was asked for is not sent.
 	AlertNotAllowed(refusal error)
-	// EndAlertOf takes another user's alert off the board.
-	EndAlertOf(user wire.URI)
+	// CancellingAlertOf notes that the cancel of another user's alert is about to leave.
+	CancellingAlertOf(user wire.URI)
+	// EndAlertOf takes that alert off the board, unless it was raised again meanwhile.
+	EndAlertOf(user wire.URI) (ended bool)
 }
 
 // Target is the other end of calls, with the call and the requests that are under way.

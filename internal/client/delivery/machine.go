@@ -90,6 +90,11 @@ func (m *Machine) Acknowledged() bool { return m.held.acknowledged }
 // and the machine can do no more about it.
 func (m *Machine) InDoubt() bool { return m.held.inDoubt || m.held.receipt == overdue }
 
+// CancelledBefore reports whether an earlier request for the cancel may have arrived.
+func (m *Machine) CancelledBefore() bool {
+	return m.goal == Cancel && (m.why != forUser || m.held.cancelMayBeKnown)
+}
+
 // Timeouts counts the attempts at this wish that met silence, up to two.
 func (m *Machine) Timeouts() int { return int(m.timeouts) }
 

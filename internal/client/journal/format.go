@@ -107,6 +107,7 @@ type Alert struct {
 	Position     *Position   `json:"position,omitempty"`
 	Raised       time.Time   `json:"raised"`
 	Updated      time.Time   `json:"updated"`
+	CancelSent   bool        `json:"cancelSent,omitempty"` // by this client, since Updated
 }
 
 // Position is a stored location.Position.

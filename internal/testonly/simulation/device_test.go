@@ -1,10 +1,9 @@
 package simulation
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing/synctest"
@@ -38,6 +37,7 @@ type device struct {
 	refuseTCP bool // so that even large requests go by UDP
 	host      *simnet.Host
 	disk      mcptt.MemoryStore
+	slept     atomic.Int64 // by how much its wall clock is ahead of its timers
 
 	client *mcptt.Client
 	*process
@@ -49,8 +49,9 @@ type process struct {
 	dead    atomic.Bool
 	running atomic.Int32 // operations
 
-	mu    sync.Mutex
-	shown map[alertID]int // the board of an app that only follows the events
+	mu     sync.Mutex
+	warned map[mcptt.URI]bool // of a request about a group's priority whose fate is unknown
+	shown  map[alertID]int    // the board of an app that only follows the events
 }
 
 var errDead = errors.New("the process is dead")
@@ -60,17 +61,19 @@ func newDevice(w *world, name string) *device {
 		world: w, name: name, user: mcptt.URI("sip:" + name + "@fire.example"),
 		transport: pick(w, "tcp", "udp", "udp"), refuseTCP: w.oneIn(2), host: w.network.Host(w.newAddress()),
 	}
-	d.refuseTCP = d.refuseTCP && d.transport == "udp"
+	d.refuseTCP = d.refuseTCP && d.transport == "udp" && !w.quirks.NewConnections
 	w.journal.note(name, "starts on %s; TCP is refused: %t", d.transport, d.refuseTCP)
 	d.start()
 	return d
 }
 
 func (d *device) start() {
-	w, p := d.world, &process{device: d, shown: map[alertID]int{}}
+	w, p := d.world, &process{device: d, shown: map[alertID]int{}, warned: map[mcptt.URI]bool{}}
 	config := w.server.Config(d.user)
 	config.Server, config.Groups = d.transport+"://"+serverIP+":5060", groups
 	config.Dial, config.Store, config.Locator = p.dial, p, location.At(45, 90)
+	config.Listen, config.ListenPacket = p.listen, p.listenPacket
+	config.Now = func() time.Time { return time.Now().Add(time.Duration(d.slept.Load())) }
 	config.NoRetry, config.Logger = w.noRetry, w.journal.errorLog(d.name)
 	if token := config.Token; token != nil {
 		config.Token = func(ctx context.Context) (string, error) { time.Sleep(tokenTime); return token(ctx) }
@@ -128,6 +131,11 @@ func (d *device) ownAlert(group mcptt.URI) mcptt.AlertStatus {
 	return ""
 }
 
+// doubts reports whether the client marks what it shows of its own alert as unconfirmed.
+func (d *device) doubts(group mcptt.URI) bool {
+	return slices.ContainsFunc(d.client.OwnAlerts(), func(a mcptt.OwnAlert) bool { return a.Group == group && a.Unconfirmed })
+}
+
 func (p *process) follow(events <-chan mcptt.Event) {
 	w := p.device.world
 	for event := range events {
@@ -148,6 +156,21 @@ func (p *process) follow(events <-chan mcptt.Event) {
 	}
 }
 
+// noteDoubt takes the result of a request to change a group's priority.
+func (p *process) noteDoubt(group mcptt.URI, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if errors.Is(err, mcptt.ErrUnconfirmed) || errors.Is(err, mcptt.ErrTimeout) || errors.Is(err, mcptt.ErrOffline) {
+		p.warned[group] = true
+	}
+}
+
+func (p *process) wasWarnedOf(group mcptt.URI) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.warned[group]
+}
+
 func (p *process) timesShown(id alertID) int {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -161,56 +184,4 @@ func (p *process) Save(user mcptt.URI, changes []mcptt.Record) error {
 		return errDead
 	}
 	return p.device.disk.Save(user, changes)
-}
-
-func (p *process) dial(ctx context.Context, network, address string) (net.Conn, error) {
-	if network == "tcp" && p.device.refuseTCP {
-		address = serverIP + ":1"
-	}
-	time.Sleep(dialTime)
-	conn, err := p.device.host.Dial(ctx, network, address)
-	if err != nil {
-		return nil, err
-	}
-	return &socket{Conn: conn, process: p, stream: network == "tcp"}, nil
-}
-
-// socket lets what a process wrote before it died go on its way, as a kernel does.
-type socket struct {
-	net.Conn
-	process *process
-	stream  bool
-	unread  []byte
-}
-
-// Read hands over the messages of a stream one at a time.
-func (s *socket) Read(buffer []byte) (int, error) {
-	if len(s.unread) > 0 {
-		time.Sleep(readTime)
-	} else if n, err := s.Conn.Read(buffer); err != nil || !s.stream {
-		return n, err
-	} else {
-		s.unread = bytes.Clone(buffer[:n])
-	}
-	end := len(s.unread)
-	if next := bytes.Index(s.unread[1:], []byte("\r\nVia: ")); next >= 0 {
-		end = 1 + next // Each message has one.
-	}
-	n := copy(buffer, s.unread[:end])
-	s.unread = s.unread[n:]
-	return n, nil
-}
-
-func (s *socket) Write(data []byte) (int, error) {
-	if s.process.dead.Load() {
-		return len(data), nil
-	}
-	return s.Conn.Write(data)
-}
-
-func (s *socket) SetLinger(seconds int) error {
-	if tcp, ok := s.Conn.(interface{ SetLinger(int) error }); ok && !s.process.dead.Load() {
-		return tcp.SetLinger(seconds)
-	}
-	return nil
 }

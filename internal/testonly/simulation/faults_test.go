@@ -19,8 +19,46 @@ func (w *world) somethingFails() {
 		func() { w.move(d) },
 		func() { w.journal.note(d.name, "has its connections reset"); d.host.Reset() },
 		func() { w.restart(d) }, func() { w.restart(d) },
+		func() { w.journal.note(d.name, "is forgotten by its NAT"); d.host.Forget() },
+		func() { w.deregister(d) }, func() { w.sleep(d) },
 		w.restartServer, w.overloadServer, w.overloadServer,
 	)()
+}
+
+// chooseQuirks gives the server a nature, which it keeps.
+func (w *world) chooseQuirks() {
+	w.quirks = mcptttest.Quirks{
+		RewriteContact: w.oneIn(3), NoRegEvents: w.oneIn(3), NewPorts: w.oneIn(4), NewConnections: w.oneIn(4),
+	}
+	switch w.random.IntN(10) {
+	case 0:
+		w.quirks.NoReceipts = true
+	case 1, 2:
+		w.quirks.ReceiptDelay = w.upTo(15 * time.Second)
+	case 3:
+		w.quirks.IgnoreAlerts, w.quirks.IgnoreCancels = w.oneIn(2), w.oneIn(2)
+	}
+	w.journal.note("server", "%+v", w.quirks)
+}
+
+// sleep suspends a device for so long that its NAT forgets it. Its timers stand still
+// meanwhile, which here is a jump of its wall clock. The app may not tell the client.
+func (w *world) sleep(d *device) {
+	length, told := w.upTo(pick(w, time.Minute, 24*time.Hour)), w.oneIn(2)
+	w.journal.note(d.name, "has slept for %v; the client is told: %t", length.Round(time.Second), told)
+	d.slept.Add(int64(length))
+	d.host.Forget()
+	if told {
+		d.client.Wake()
+	}
+}
+
+// deregister ends a registration, with a notice or in silence.
+func (w *world) deregister(d *device) {
+	if event := pick(w, "deactivated", ""); !w.forgot && w.server.Deregister(d.user, event) == nil {
+		w.journal.note("server", "de-registers %s, saying %q", d.name, event)
+		w.forgot = true
+	}
 }
 
 func (w *world) changeWeather() {

@@ -40,6 +40,7 @@ type account struct {
 	arrivedAt   time.Time // the latest request to raise it, at the server
 	contestedAt time.Time // the dispatcher's latest request to cancel it, at the server
 	overruledAt time.Time // when the dispatcher asked for the latest cancel that was confirmed
+	unconfirmed int       // the dispatcher's cancels that were not
 }
 
 func (l *ledger) with(id alertID, use func(*account)) {
@@ -75,8 +76,9 @@ func (l *ledger) cancelled(user, group mcptt.URI, withdrawn bool) (takeBack func
 }
 
 func (l *ledger) dispatcherAsked(user, group mcptt.URI) (confirmed func()) {
-	asked := time.Now()
-	return func() { l.with(alertID{user, group}, func(a *account) { a.overruledAt = asked }) }
+	id, asked := alertID{user, group}, time.Now()
+	l.with(id, func(a *account) { a.unconfirmed++ })
+	return func() { l.with(id, func(a *account) { a.overruledAt = asked; a.unconfirmed-- }) }
 }
 
 func (l *ledger) crashed(user mcptt.URI) {

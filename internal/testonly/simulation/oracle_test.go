@@ -67,9 +67,11 @@ func (w *world) judge() (t tally) {
 			w.ledger.with(alertID{owner.user, group}, func(a *account) { history = *a })
 			t[history.fate(group)]++
 			w.judgeAlert(owner, group, history)
+			w.judgeOwnReport(owner, group, history)
 		}
 	}
 	for _, d := range w.devices {
+		w.judgeCalls(d)
 		w.judgeRest(d)
 	}
 	if n := w.server.Undelivered(); n > 0 {
@@ -78,33 +80,61 @@ func (w *world) judge() (t tally) {
 	return t
 }
 
+// judgeAlert is the first oracle: the server and every board hold what the users asked for.
 func (w *world) judgeAlert(owner *device, group mcptt.URI, history account) {
-	id, f := alertID{owner.user, group}, history.fate(group)
-	active := slices.ContainsFunc(w.server.Alerts(), func(a mcptttest.Alert) bool { return alertID{a.User, a.Group} == id })
-	switch believed := owner.ownAlert(group) != ""; {
-	case f == standing && !active:
+	id, f, active := alertID{owner.user, group}, history.fate(group), w.serverHolds(owner, group)
+	switch ignored := owner.doubts(group); {
+	case f == standing && !active && !(ignored && w.quirks.IgnoreAlerts):
 		w.journal.fail("%v %s", id, lost)
-	case f != standing && f != open && active:
+	case f != standing && f != open && active && !w.quirks.IgnoreCancels:
 		w.journal.fail("%v is still active", id)
-	case believed && !active && (history.wanted || !history.unsavedWish):
-		// Only a cancel that left, and that a crash then took before it was saved, can bring this about.
-		w.journal.fail("%v is active only in its handset", id)
-	case f == standing && !believed && history.contestedAt.IsZero():
-		// The notice of a dispatcher's cancel names no one alert, and a late one must be obeyed (12.1.1.3 2b).
-		w.journal.fail("%v is unknown to its handset", id)
-	}
-	want := 0
-	if active {
-		want = 1
 	}
 	for _, d := range w.devices {
 		board := slices.DeleteFunc(d.client.Alerts(), func(a mcptt.Alert) bool { return alertID{a.User, a.Group} != id })
-		if d != owner && len(board) != want {
-			w.journal.fail("%v is on the board of %s %d times, want %d", id, d.name, len(board), want)
+		// A dispatcher whose cancel was not confirmed has been told so, and keeps the alert.
+		kept := d.console() && history.unconfirmed > 0
+		if shown := len(board) == 1; d != owner && (len(board) > 1 || shown != active && !(shown && kept)) {
+			w.journal.fail("%v is on the board of %s %d times; the server holds it: %t", id, d.name, len(board), active)
+		}
+		if shown := d.timesShown(id); d.console() && shown != len(board) {
+			w.journal.fail("the dispatcher's events show %v %d times, and its board %d", id, shown, len(board))
 		}
 	}
-	if shown := w.dispatcher.timesShown(id); shown != want {
-		w.journal.fail("the dispatcher's events show %v %d times, want %d", id, shown, want)
+}
+
+func (w *world) serverHolds(owner *device, group mcptt.URI) bool {
+	return slices.ContainsFunc(w.server.Alerts(), func(a mcptttest.Alert) bool { return a.User == owner.user && a.Group == group })
+}
+
+// judgeOwnReport is the second oracle for an alert: what its handset shows is what the
+// server holds, or is marked unconfirmed.
+func (w *world) judgeOwnReport(owner *device, group mcptt.URI, history account) {
+	id, shown, active := alertID{owner.user, group}, owner.ownAlert(group) != "", w.serverHolds(owner, group)
+	switch {
+	case shown == active, owner.doubts(group):
+	case history.unsavedWish || history.unsavedAlert: // A crash took the fact before anything was reported.
+	case shown:
+		w.journal.fail("%v is active only in its handset", id)
+	default:
+		w.journal.fail("%v is unknown to its handset", id)
+	}
+}
+
+// judgeCalls is the second oracle for calls: each has the priority at which the server holds
+// its group, unless the user was told that a change of it is not confirmed.
+func (w *world) judgeCalls(d *device) {
+	for _, call := range d.client.Calls() {
+		shown, held := call.Status(), w.server.Group(call.Group())
+		switch {
+		case shown.Stage != mcptt.CallActive:
+			w.journal.fail("%s has a call on %s that is still %s", d.name, short(shown.Group), shown.Stage)
+		case !slices.Contains(held.Participants, d.user):
+			if shown.Priority != mcptt.Normal {
+				w.journal.fail("%s shows a call on %s at %v that the server does not have", d.name, short(shown.Group), shown.Priority)
+			}
+		case shown.Priority != held.Priority && !d.wasWarnedOf(shown.Group):
+			w.journal.fail("%s shows its call on %s as %v, and the server holds it as %v", d.name, short(shown.Group), shown.Priority, held.Priority)
+		}
 	}
 }
 

@@ -20,7 +20,7 @@ var (
 )
 
 // maxFailures ends a run that is plainly broken.
-const maxFailures = 20
+const maxFailures = 60
 
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(800) // A run keeps little and throws much away.

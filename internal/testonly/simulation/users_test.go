@@ -46,22 +46,21 @@ func (w *world) cancel(d *device, group mcptt.URI) {
 }
 
 func (w *world) raiseInCall(d *device, group mcptt.URI) {
-	client, state := d.client, d.client.State(group)
+	client, p, state := d.client, d.process, d.client.State(group)
 	if state.MEGC != emergency.MEGCCapable || state.MEG == emergency.MEGCancelPending {
 		w.cancelInCall(d, group)
 		return
 	}
-	if own := d.ownAlert(group); own == "" || own == mcptt.AlertCancelling { // A call repeats no alert.
-		w.ledger.raised(d.user, group)
-	}
+	w.ledger.raised(d.user, group)
 	d.do("makes an emergency call with an alert on", group, func(ctx context.Context) error {
 		_, err := client.Call(ctx, group, &mcptt.CallOptions{Priority: mcptt.Emergency, Alert: true})
+		p.noteDoubt(group, err)
 		return err
 	})
 }
 
 func (w *world) cancelInCall(d *device, group mcptt.URI) {
-	client, state := d.client, d.client.State(group)
+	client, p, state := d.client, d.process, d.client.State(group)
 	if state.MEG != emergency.MEGInProgress || state.MEGC == emergency.MEGCRequested {
 		w.cancel(d, group)
 		return
@@ -72,6 +71,7 @@ func (w *world) cancelInCall(d *device, group mcptt.URI) {
 	}
 	d.do("cancels the emergency and its alert on", group, func(ctx context.Context) error {
 		err := client.CancelEmergency(ctx, group, &mcptt.CancelOptions{Alert: true})
+		p.noteDoubt(group, err)
 		if errors.Is(err, emergency.ErrInProgress) {
 			takeBack() // The user is told that nothing was sent.
 		}

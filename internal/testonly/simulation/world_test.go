@@ -38,6 +38,7 @@ type world struct {
 	network    *simnet.Network
 	serverHost *simnet.Host
 	server     *mcptttest.Server
+	quirks     mcptttest.Quirks
 	forgot     bool
 	addresses  int
 
@@ -52,8 +53,12 @@ func newWorld(t *testing.T, e experiment) *world {
 		journal: &journal{began: time.Now(), traced: e.traced}, ledger: newLedger(), network: simnet.New(e.seed),
 	}
 	w.serverHost = w.network.Host(serverIP)
+	w.chooseQuirks()
 	w.server = mcptttest.NewServer(&mcptttest.Options{
 		Address: serverIP + ":5060", Listen: w.serverHost.Listen, ListenPacket: w.serverHost.ListenPacket,
+		Dial: w.serverDials, Quirks: w.quirks,
+		MaxSessionExpires:    90 * time.Second, // A call that the server has lost is found out by its timer.
+		MaxExpires:           4 * time.Minute,  // A client that only listens learns of a lost registration when it renews.
 		Groups:               []mcptttest.Group{{ID: noAlerts, Deny: []profile.Action{profile.SendAlert}}},
 		RequireAuthorisation: w.oneIn(2),
 		Logger:               w.journal.errorLog("server"),
@@ -113,6 +118,9 @@ func (w *world) heal() {
 		d.host.SetDown(false)
 	}
 	w.pass(recovery)
+	if w.server.Undelivered() > 0 {
+		w.pass(time.Second) // It may be a routine NOTIFY that has only just left.
+	}
 }
 
 func (w *world) close() {
