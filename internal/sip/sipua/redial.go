@@ -3,6 +3,7 @@ package sipua
 import (
 	"context"
 	"net"
+	"time"
 )
 
 // Redial is the [Path] of a server that opens a connection, or a UDP socket, for each request.
@@ -29,7 +30,9 @@ func (r *Redial) route(size int, use func(*Flow)) {
 		return
 	}
 	r.dialling = true
-	r.Usual.agent.work.Go(func() { r.dial(target, use) })
+	// Dials that begin in one instant would leave their order to the scheduler, and a simulation would not replay.
+	a := r.Usual.agent
+	a.AfterFunc(a.Between(0, 100*time.Microsecond), func() { a.work.Go(func() { r.dial(target, use) }) })
 }
 
 func (r *Redial) dial(target Target, use func(*Flow)) {

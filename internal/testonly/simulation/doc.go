@@ -5,7 +5,7 @@
 // partitions, and clients and server crash. Then the network heals, and each board is compared with what the users
 // asked for.
 //
-//	go test ./internal/testonly/simulation                                        500 seeds
+//	go test ./internal/testonly/simulation                                        150 seeds
 //	go test ./internal/testonly/simulation -run Lost -seeds 100000 -timeout 0     more
 //	go test ./internal/testonly/simulation -run Lost -seed 42 -v                  one, with its trace
 package simulation

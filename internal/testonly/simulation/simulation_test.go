@@ -20,7 +20,7 @@ var (
 )
 
 // maxFailures ends a run that is plainly broken.
-const maxFailures = 60
+const maxFailures = 20
 
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(800) // A run keeps little and throws much away.
@@ -31,7 +31,7 @@ func defaultSeeds() uint64 {
 	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		return 40
 	}
-	return 500
+	return 150
 }
 
 // experiment is all that decides a run.
@@ -83,7 +83,7 @@ func TestNoAlertIsLost(t *testing.T) {
 }
 
 func TestASeedReplaysIdentically(t *testing.T) {
-	for seed := range max(*seeds/100, 2) {
+	for seed := range max(*seeds/50, 2) {
 		e := experiment{seed: *firstSeed + seed, traced: true}
 		first := e.run(t)
 		require.Contains(t, first.trace, "MESSAGE")

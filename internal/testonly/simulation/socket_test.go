@@ -14,11 +14,6 @@ func spread(destination string) time.Duration {
 	return time.Duration(crc32.ChecksumIEEE([]byte(destination)) % 10007)
 }
 
-func (w *world) serverDials(ctx context.Context, network, address string) (net.Conn, error) {
-	time.Sleep(spread(network + address))
-	return w.serverHost.Dial(ctx, network, address)
-}
-
 func (p *process) dial(ctx context.Context, network, address string) (net.Conn, error) {
 	if network == "tcp" && p.device.refuseTCP {
 		address = serverIP + ":1"

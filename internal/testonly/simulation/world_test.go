@@ -56,7 +56,7 @@ func newWorld(t *testing.T, e experiment) *world {
 	w.chooseQuirks()
 	w.server = mcptttest.NewServer(&mcptttest.Options{
 		Address: serverIP + ":5060", Listen: w.serverHost.Listen, ListenPacket: w.serverHost.ListenPacket,
-		Dial: w.serverDials, Quirks: w.quirks,
+		Dial: w.serverHost.Dial, Quirks: w.quirks,
 		MaxSessionExpires:    90 * time.Second, // A call that the server has lost is found out by its timer.
 		MaxExpires:           4 * time.Minute,  // A client that only listens learns of a lost registration when it renews.
 		Groups:               []mcptttest.Group{{ID: noAlerts, Deny: []profile.Action{profile.SendAlert}}},
