@@ -2,7 +2,6 @@ package location
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -33,60 +32,11 @@ type Content struct {
 	MinInterval time.Duration
 }
 
-// Trigger is one condition on which a client reports.
-type Trigger struct {
-	ID   string // comes back in [Report.Triggers]
-	Kind TriggerKind
-
-	Period time.Duration // for [Periodic]; written like [Content.MinInterval]
-	Metres int           // for [Distance]
-	Cell   Cell          // for [EnterCell] and [ExitCell]
-}
-
-// TriggerKind is the name of a trigger's element in TS 24.379 F.3.
-type TriggerKind string
-
-// The triggers that a [Reporter] acts on. Time and distance count from the
-// last report.
-const (
-	Periodic   TriggerKind = "PeriodicReport"
-	Distance   TriggerKind = "TravelledDistance"
-	CellChange TriggerKind = "AnyCellChange"
-	EnterCell  TriggerKind = "EnterSpecificCell"
-	ExitCell   TriggerKind = "ExitSpecificCell"
-)
-
 const (
 	minInterval = time.Second
 	maxInterval = 365 * 24 * time.Hour
 	maxTriggers = 1024
 )
-
-func (t Trigger) validate() error {
-	switch t.Kind {
-	case Periodic:
-		if t.Period <= 0 {
-			return errors.New("period is not above zero")
-		}
-	case Distance:
-		if t.Metres <= 0 {
-			return errors.New("distance is not above zero")
-		}
-	case EnterCell, ExitCell:
-		if !t.Cell.valid() {
-			return fmt.Errorf("cell is %w", errBadCell)
-		}
-	case CellChange:
-	default:
-		return errors.New("not a kind of trigger")
-	}
-	return nil
-}
-
-// sameCondition reports whether the schema has room for only one of the two.
-func (t Trigger) sameCondition(other Trigger) bool {
-	return t.Kind == other.Kind && (t.Kind != EnterCell && t.Kind != ExitCell || t.Cell == other.Cell)
-}
 
 // Marshal writes a body that holds the configuration.
 func (c Configuration) Marshal() ([]byte, error) {
@@ -138,26 +88,42 @@ func writeCriteria(w *xmldoc.Writer, name string, triggers []Trigger) {
 		}
 	}
 	w.Open(name)
-	if slices.ContainsFunc(triggers, Trigger.watchesCell) {
+	if slices.ContainsFunc(triggers, cells.watchedBy) {
 		w.Open("CellChange")
-		writeTriggers(w, triggers, "AnyCellChange", "EnterSpecificCell", "ExitSpecificCell")
+		writeTriggers(w, triggers, CellChange, EnterCell, ExitCell)
 		if slices.ContainsFunc(triggers, Trigger.watchesNRCell) {
 			w.Open("anyExt")
-			writeTriggers(w, triggers, "EnterSpecificNRCell", "ExitSpecificNRCell")
+			writeTriggers(w, triggers, enterNRCell, exitNRCell)
 			w.Close("anyExt")
 		}
 		w.Close("CellChange")
 	}
-	writeTriggers(w, triggers, "PeriodicReport", "TravelledDistance")
-	w.Empty("GeographicalAreaChange") // the schema demands it, even empty
+	writeFamily(w, "TrackingAreaChange", triggers, TrackingAreaChange, EnterTrackingArea, ExitTrackingArea)
+	writeFamily(w, "PlmnChange", triggers, NetworkChange, EnterNetwork, ExitNetwork)
+	writeTriggers(w, triggers, Periodic, Distance)
+	writeFamily(w, "McpttSignallingEvent", triggers, LogOn, GroupCall, PrivateCall, Configured)
+	if !writeFamily(w, "GeographicalAreaChange", triggers, AreaChange, EnterArea, ExitArea) {
+		w.Empty("GeographicalAreaChange") // the schema demands it, even empty
+	}
 	w.Close(name)
 }
 
+// writeFamily writes the triggers of these kinds under one parent, if there are any.
+func writeFamily(w *xmldoc.Writer, parent string, triggers []Trigger, kinds ...TriggerKind) (written bool) {
+	if !slices.ContainsFunc(triggers, func(t Trigger) bool { return slices.Contains(kinds, t.Kind) }) {
+		return false
+	}
+	w.Open(parent)
+	writeTriggers(w, triggers, kinds...)
+	w.Close(parent)
+	return true
+}
+
 // writeTriggers writes the triggers that have these elements, in that order.
-func writeTriggers(w *xmldoc.Writer, triggers []Trigger, elements ...string) {
+func writeTriggers(w *xmldoc.Writer, triggers []Trigger, elements ...TriggerKind) {
 	for _, element := range elements {
 		for _, trigger := range triggers {
-			if trigger.element() == element {
+			if trigger.element() == string(element) && trigger.validate() == nil {
 				trigger.write(w)
 			}
 		}
@@ -165,31 +131,36 @@ func writeTriggers(w *xmldoc.Writer, triggers []Trigger, elements ...string) {
 }
 
 func (t Trigger) write(w *xmldoc.Writer) {
-	switch t.Kind {
-	case Periodic:
-		w.Int(t.element(), wholeSeconds(t.Period), "TriggerId", t.ID)
-	case Distance:
-		w.Int(t.element(), int64(t.Metres), "TriggerId", t.ID)
-	case CellChange:
-		w.Empty(t.element(), "TriggerId", t.ID)
-	case EnterCell, ExitCell:
-		w.Text(t.element(), string(t.Cell), "TriggerId", t.ID)
+	switch name := t.element(); {
+	case t.Kind == Periodic:
+		w.Int(name, wholeSeconds(t.Period), "TriggerId", t.ID)
+	case t.Kind == Distance:
+		w.Int(name, int64(t.Metres), "TriggerId", t.ID)
+	case t.hasArea():
+		w.Open(name, "TriggerId", t.ID)
+		t.Area.write(w)
+		w.Close(name)
+	case t.place() != "":
+		w.Text(name, t.place(), "TriggerId", t.ID)
+	default:
+		w.Empty(name, "TriggerId", t.ID)
 	}
 }
+
+// An NR cell has elements of its own, and the same kinds of trigger.
+const enterNRCell, exitNRCell = "EnterSpecificNRCell", "ExitSpecificNRCell"
 
 func (t Trigger) element() string {
 	switch {
 	case t.Kind == EnterCell && t.Cell.isNR():
-		return "EnterSpecificNRCell"
+		return enterNRCell
 	case t.Kind == ExitCell && t.Cell.isNR():
-		return "ExitSpecificNRCell"
+		return exitNRCell
 	}
 	return string(t.Kind)
 }
 
-func (t Trigger) watchesCell() bool {
-	return t.Kind == CellChange || t.Kind == EnterCell || t.Kind == ExitCell
-}
+func (s subject) watchedBy(t Trigger) bool { return conditions[t.Kind].subject == s }
 
 func (t Trigger) watchesNRCell() bool { return t.element() != string(t.Kind) }
 

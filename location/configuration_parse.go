@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcptt-go/sdk/internal/xmldoc"
@@ -63,24 +62,42 @@ func (c *Configuration) readCriteria(triggers *[]Trigger, parent *xmldoc.Element
 	}
 }
 
-// readTrigger leaves an unreadable number at zero, which is not valid.
+// readTrigger leaves an unreadable value at zero, which is not valid.
 func readTrigger(element *xmldoc.Element) Trigger {
-	trigger := Trigger{ID: element.Attribute("TriggerId")}
-	switch strings.ToLower(element.Tag) {
-	case "periodicreport":
-		seconds, _ := xmldoc.Count(element.Text())
-		trigger.Kind, trigger.Period = Periodic, duration(seconds)
-	case "travelleddistance":
-		metres, _ := xmldoc.Count(cmp.Or(element.Text(), element.Find("TravelledDistance").Text()))
-		trigger.Kind, trigger.Metres = Distance, metres
-	case "anycellchange":
-		trigger.Kind = CellChange
-	case "enterspecificcell", "enterspecificnrcell":
-		trigger.Kind, trigger.Cell = EnterCell, Cell(element.Text())
-	case "exitspecificcell", "exitspecificnrcell":
-		trigger.Kind, trigger.Cell = ExitCell, Cell(element.Text())
+	trigger := Trigger{ID: element.Attribute("TriggerId"), Kind: kindOf(element.Tag)}
+	switch c, text := conditions[trigger.Kind], element.Text(); {
+	case c.subject == clock:
+		seconds, _ := xmldoc.Count(text)
+		trigger.Period = duration(seconds)
+	case c.subject == distance:
+		trigger.Metres, _ = xmldoc.Count(cmp.Or(text, element.Find("TravelledDistance").Text()))
+	case c.edge == anyChange:
+	case c.subject == cells:
+		trigger.Cell = Cell(text)
+	case c.subject == trackingAreas:
+		trigger.TrackingArea = TrackingArea(text)
+	case c.subject == networks:
+		trigger.Network = Network(text)
+	default:
+		trigger.Area = readArea(element.Find("GeographicalArea"))
 	}
 	return trigger
+}
+
+// kindOf returns "" for an element that is no trigger of ours.
+func kindOf(element string) TriggerKind {
+	switch {
+	case xmldoc.SameName(element, enterNRCell):
+		return EnterCell
+	case xmldoc.SameName(element, exitNRCell):
+		return ExitCell
+	}
+	for kind := range conditions {
+		if xmldoc.SameName(element, string(kind)) {
+			return kind
+		}
+	}
+	return ""
 }
 
 func duration(seconds int) time.Duration {

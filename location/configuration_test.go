@@ -57,9 +57,8 @@ func TestConfigurationIsRead(t *testing.T) {
 	assert.Equal(t, location.Configuration{
 		NonEmergency:      &location.Content{Cell: true, MinInterval: 30 * time.Second},
 		Emergency:         &location.Content{Cell: true, Neighbours: true, Coordinate: true, MinInterval: 2 * time.Second},
-		Triggers:          triggers{onCell("cell", location.CellChange, ""), every("slow", 5*time.Minute)},
+		Triggers:          triggers{onCell("cell", location.CellChange, ""), {ID: "roaming", Kind: location.NetworkChange}, every("slow", 5*time.Minute)},
 		EmergencyTriggers: triggers{every("fast", 10*time.Second), after("moved", 25)},
-		Unsupported:       []string{"AnyPlmnChange"},
 	}, readConfiguration(t, doc))
 	conformancetest.Validate(t, schema, doc)
 }

@@ -19,14 +19,16 @@
 //
 // # Reporting
 //
-// A [Reporter] applies the network's [Configuration]. It acts on periodic,
-// distance and cell triggers, and names the others as unsupported. Intervals
-// are kept between one second and one year. Its caller runs this loop:
+// A [Reporter] applies the network's [Configuration]. It acts on each
+// [TriggerKind], and names the others, such as those of MBMS and of 5G tracking
+// areas, as unsupported. Intervals are kept between one second and one year. Its
+// caller runs this loop:
 //
 //   - wait as long as [Reporter.Next] says;
 //   - take a position and pass it, known or not, to [Reporter.Observe];
 //   - send the report, if there is one.
 //
-// Pass each configuration to [Reporter.Configure]. [Reporter.AlertReport] and
-// [Reporter.RequestedReport] make the reports that wait for no trigger.
+// Pass each configuration to [Reporter.Configure], and each log-on and call to
+// [Reporter.Signal]. [Reporter.AlertReport] and [Reporter.RequestedReport] make the
+// reports that wait for no trigger.
 package location

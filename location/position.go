@@ -27,6 +27,8 @@ type Position struct {
 	// Neighbours are the other cells in reach. When a received report has both
 	// an LTE and an NR serving cell, the NR one is the first of these.
 	Neighbours []Cell
+	// TrackingArea is the serving cell's. It only fires triggers: no report holds it.
+	TrackingArea TrackingArea
 	// Time is when the position was taken, if that is known.
 	Time time.Time
 }
@@ -87,6 +89,8 @@ func (p Position) Validate() error {
 	switch {
 	case p.Cell != "" && !p.Cell.valid():
 		return fmt.Errorf("location: Cell is %w", errBadCell)
+	case p.TrackingArea != "" && !p.TrackingArea.valid():
+		return fmt.Errorf("location: TrackingArea is %w", errBadTrackingArea)
 	case len(p.Neighbours) > maxNeighbours:
 		return fmt.Errorf("location: Neighbours has more than %d cells", maxNeighbours)
 	case slices.ContainsFunc(p.Neighbours, func(cell Cell) bool { return !cell.valid() }):
@@ -121,13 +125,4 @@ func within(value *float64, low, high float64) bool {
 func writable(t time.Time) bool {
 	year := t.UTC().Year()
 	return 1 <= year && year <= 9999
-}
-
-// metresTo is the great-circle distance, by the haversine formula.
-func (p *Point) metresTo(q *Point) float64 {
-	const earthRadius, radians = 6_371_008.8, math.Pi / 180
-	north := math.Sin((q.Latitude - p.Latitude) * radians / 2)
-	east := math.Sin((q.Longitude - p.Longitude) * radians / 2)
-	h := north*north + math.Cos(p.Latitude*radians)*math.Cos(q.Latitude*radians)*east*east
-	return 2 * earthRadius * math.Asin(math.Sqrt(min(h, 1)))
 }

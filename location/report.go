@@ -50,12 +50,16 @@ func (p Position) write(w *xmldoc.Writer) {
 		}
 	}
 	if p.Point != nil {
-		w.Open("CurrentCoordinate")
-		writeCode(w, "longitude", "threebytes", encodeLongitude(p.Point.Longitude))
-		writeCode(w, "latitude", "threebytes", encodeLatitude(p.Point.Latitude))
-		p.Point.writeExtensions(w)
-		w.Close("CurrentCoordinate")
+		writePoint(w, "CurrentCoordinate", p.Point)
 	}
+}
+
+func writePoint(w *xmldoc.Writer, name string, p *Point) {
+	w.Open(name)
+	writeCode(w, "longitude", "threebytes", encodeLongitude(p.Longitude))
+	writeCode(w, "latitude", "threebytes", encodeLatitude(p.Latitude))
+	p.writeExtensions(w)
+	w.Close(name)
 }
 
 func (p Position) writeExtensions(w *xmldoc.Writer) {

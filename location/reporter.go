@@ -24,16 +24,24 @@ type Reporter struct {
 	observed  bool      // whether a position was sought since the configuration
 	origin    Point     // where distance counts from, if hasOrigin
 	hasOrigin bool
-	cell      Cell // what a change of cell is a change from
+	last      whereabouts // what a change is a change from
+
+	configured bool          // whether a configuration has come since the user logged on
+	signals    []TriggerKind // since the last report or configuration
 }
 
 // Configure stores a configuration and starts the minimum interval (13.3.2).
 // It returns the element names of the triggers that will never fire.
 func (r *Reporter) Configure(now time.Time, c Configuration) (unsupported []string) {
+	signals := []TriggerKind{Configured}
+	if !r.configured {
+		signals = append(signals, LogOn)
+	}
 	if !c.Update {
 		*r = Reporter{}
 	}
 	r.since, r.observed = now, false
+	r.configured, r.signals = true, signals
 	r.config.NonEmergency = cmp.Or(clone(c.NonEmergency), r.config.NonEmergency)
 	r.config.Emergency = cmp.Or(clone(c.Emergency), r.config.Emergency)
 	unsupported = slices.Clone(c.Unsupported)
@@ -42,11 +50,26 @@ func (r *Reporter) Configure(now time.Time, c Configuration) (unsupported []stri
 	return unsupported
 }
 
-// arm adds triggers, each in place of one for the same condition.
+// Signal tells of a [LogOn], or of a [GroupCall] or [PrivateCall] that the user places
+// without priority. The trigger for a log-on fires with the configuration that
+// follows it. The first configuration counts as one.
+func (r *Reporter) Signal(event TriggerKind) {
+	switch {
+	case event == LogOn:
+		r.configured = false
+	case !slices.Contains(r.signals, event):
+		r.signals = append(r.signals, event)
+	}
+}
+
+// arm adds triggers, each in place of one with the same ID or for the same condition.
 func arm(current, added []Trigger, unsupported []string) ([]Trigger, []string) {
-	armed := slices.Clone(current)
+	armed := slices.DeleteFunc(slices.Clone(current), func(old Trigger) bool {
+		return old.ID != "" && slices.ContainsFunc(added, func(t Trigger) bool { return t.ID == old.ID && t.validate() == nil })
+	})
 	for _, trigger := range added {
-		switch i := slices.IndexFunc(armed, trigger.sameCondition); {
+		trigger.Area = trigger.Area.clone()
+		switch i := slices.IndexFunc(armed, trigger.replaces); {
 		case trigger.validate() != nil || i < 0 && len(armed) == maxTriggers:
 			unsupported = appendName(unsupported, trigger.element())
 		case i < 0:
@@ -83,15 +106,13 @@ func (r *Reporter) Observe(now time.Time, position Position, emergency bool) (Re
 		r.setOrigin(position.Point)
 	}
 	var fired []string
-	var cellFired bool
+	m := move{from: r.last, to: r.whereabouts(position)}
+	r.last = m.to
 	for _, trigger := range r.triggers(emergency) {
-		if r.holds(trigger, now, position) {
+		if r.holds(trigger, now, position, m, emergency) {
 			fired = append(fired, trigger.ID)
-			cellFired = cellFired || trigger.watchesCell()
+			r.last.holdBack(conditions[trigger.Kind].subject, m.from)
 		}
-	}
-	if !cellFired {
-		r.cell = cmp.Or(position.Cell, r.cell)
 	}
 	if len(fired) == 0 || r.remaining(now, r.minInterval(emergency)) > 0 {
 		return Report{}, false
@@ -102,16 +123,20 @@ func (r *Reporter) Observe(now time.Time, position Position, emergency bool) (Re
 }
 
 // Next returns how long from now [Reporter.Observe] is next worth calling, and
-// false if no trigger is armed. Ask again after any other method, and when the
+// false if no trigger can fire. Ask again after any other method, and when the
 // emergency state changes. Straight after Observe the wait is never zero.
 func (r *Reporter) Next(now time.Time, emergency bool) (time.Duration, bool) {
 	triggers, wait := r.triggers(emergency), maxInterval
-	if len(triggers) == 0 {
+	canFire := func(t Trigger) bool { return !signalling.watchedBy(t) || slices.Contains(r.signals, t.Kind) }
+	if !slices.ContainsFunc(triggers, canFire) {
 		return 0, false
 	}
 	holdOff := r.remaining(now, r.minInterval(emergency))
 	for _, trigger := range triggers {
 		switch {
+		case !canFire(trigger):
+		case signalling.watchedBy(trigger):
+			wait = min(wait, holdOff)
 		case trigger.Kind == Periodic:
 			wait = min(wait, max(holdOff, r.remaining(now, trigger.Period)))
 		case !r.observed:
@@ -125,23 +150,24 @@ func (r *Reporter) Next(now time.Time, emergency bool) (time.Duration, bool) {
 	return wait, true
 }
 
-func (r *Reporter) holds(trigger Trigger, now time.Time, position Position) bool {
-	changed := r.cell != "" && position.Cell != "" && position.Cell != r.cell
-	switch trigger.Kind {
-	case Periodic:
+func (r *Reporter) holds(trigger Trigger, now time.Time, position Position, m move, emergency bool) bool {
+	switch {
+	case trigger.Kind == Periodic:
 		return r.remaining(now, trigger.Period) == 0
-	case Distance:
+	case trigger.Kind == Distance:
 		return position.Point != nil && r.origin.metresTo(position.Point) >= float64(trigger.Metres)
-	case EnterCell:
-		return changed && position.Cell == trigger.Cell
-	case ExitCell:
-		return changed && r.cell == trigger.Cell
+	case signalling.watchedBy(trigger):
+		return slices.Contains(r.signals, trigger.Kind)
 	}
-	return changed
+	return m.fires(trigger, r.triggers(emergency))
+}
+
+func (r *Reporter) whereabouts(position Position) whereabouts {
+	return r.last.after(position, r.config.Triggers, r.config.EmergencyTriggers)
 }
 
 func (r *Reporter) report(now time.Time, position Position, emergency bool) Report {
-	r.since, r.cell = now, cmp.Or(position.Cell, r.cell)
+	r.since, r.last, r.signals = now, r.whereabouts(position), nil
 	r.setOrigin(position.Point)
 	content := r.config.NonEmergency
 	if emergency {

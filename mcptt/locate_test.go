@@ -85,11 +85,11 @@ func TestLocationConfigurationOnTheWire(t *testing.T) {
 				`<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0">`+content+`</location-info>`, 200)
 		}
 		order(`<Configuration><NonEmergencyLocationInformation><GeographicalCoordinate/><minimumIntervalLength>60</minimumIntervalLength>` +
-			`</NonEmergencyLocationInformation><TriggeringCriteria><PlmnChange><AnyPlmnChange TriggerId="roam"/></PlmnChange>` +
+			`</NonEmergencyLocationInformation><TriggeringCriteria><MbmsSaChange><AnyMbmsSaChange TriggerId="roam"/></MbmsSaChange>` +
 			`<PeriodicReport TriggerId="tick">90</PeriodicReport></TriggeringCriteria></Configuration>`)
 		problem := next[mcptt.Problem](d)
 		require.ErrorIs(l, problem.Err, errors.ErrUnsupported)
-		require.ErrorContains(l, problem.Err, "PlmnChange")
+		require.ErrorContains(l, problem.Err, "MbmsSaChange")
 
 		var report siptest.Message
 		assert.Equal(l, 90*time.Second, took(func() { report = server.Take("MESSAGE sip:location@mcptt.example SIP/2.0") }))
