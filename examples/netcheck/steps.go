@@ -79,7 +79,7 @@ func (c *check) affiliation() step {
 	return step{name: "affiliation", try: tryPlain + "; the users' membership of the group", act: func(ctx context.Context) error {
 		for _, u := range []*user{c.second, c.first} {
 			if err := u.Affiliate(ctx, c.plan.group); err != nil {
-				return fmt.Errorf("that of %s is not confirmed: %w", u.User(), err)
+				return fmt.Errorf("%s: %w", u.User(), cmp.Or(u.Hearing()[c.plan.group.Canonical()], err))
 			}
 		}
 		return nil
