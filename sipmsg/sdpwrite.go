@@ -156,7 +156,7 @@ func connectionTo(address netip.Addr) *sdp.ConnectionInformation {
 func newOrigin(address netip.Addr) sdp.Origin {
 	c := connectionTo(address)
 	return sdp.Origin{
-		Username: "-", SessionID: uint64(rand.Uint32() >> 1),
+		Username: "-", SessionID: 1e9 + rand.Uint64N(1e9), // Ten digits, so that the size of a request does not depend on chance.
 		NetworkType: c.NetworkType, AddressType: c.AddressType, UnicastAddress: c.Address.Address,
 	}
 }
