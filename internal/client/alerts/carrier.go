@@ -34,7 +34,7 @@ func (o *Own) Carry(carrier Carrier, position location.Position) {
 	if carrier.Intent().Indications.Alert == emergency.True {
 		in.event, in.position = delivery.UserRaisesInCall, position
 	}
-	o.requests.path = Path{}
+	o.requests.path, o.requests.carrierHeard = Path{}, false
 	o.handle(in)
 }
 

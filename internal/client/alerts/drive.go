@@ -18,6 +18,8 @@ const (
 	firstBackOff, maxBackOff = 500 * time.Millisecond, 4 * time.Second
 	// lateCopyLife is T4 of RFC 3261: the longest that a message stays in the network.
 	lateCopyLife = 5 * time.Second
+	// callPatience is how long, beyond two round trips, an alert waits for the answer to its call.
+	callPatience = time.Second
 	// lastResort bounds a wait that something else is meant to end: a join, or a call's cancel.
 	lastResort = 2 * time.Minute
 )
@@ -279,8 +281,10 @@ func (o *Own) phaseLimit(failure error) time.Duration {
 	case phase == delivery.Sent:
 		// Each attempt waits longer, so that a slow network still gets to say yes.
 		return wire.FirstPatience << o.delivery.Timeouts()
+	case phase == delivery.InCall && o.Raising() && o.requests.carrierHeard:
+		return wire.FirstPatience // The INFO is still to come.
 	case phase == delivery.InCall && o.Raising():
-		return wire.FirstPatience
+		return min(callPatience+2*o.network.RoundTrip(), wire.FirstPatience)
 	case phase == delivery.AwaitingReceipt:
 		return o.settings.ConfirmTimeout
 	case phase == delivery.BackingOff:

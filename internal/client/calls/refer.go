@@ -12,7 +12,27 @@ import (
 )
 
 // refer places the call in its session (10.1.1.2.2.1, 10.1.2.2.2.1).
+// After a move, the session's re-INVITE goes first: the network would otherwise confirm
+// the call on the old connection.
 func (c *Call) refer() {
+	if c.leg.contact == c.set.network.Contact() {
+		c.referNow()
+		return
+	}
+	l := c.leg
+	l.followContact()
+	c.set.loop.After(0, func() {
+		switch {
+		case !c.goesOn():
+		case c.leg == l:
+			c.referNow()
+		default: // The session has just ended.
+			c.place()
+		}
+	})
+}
+
+func (c *Call) referNow() {
 	l, content := c.leg, c.first.depart()
 	if c.first.options.NoFloorRequest {
 		content.SDP = nil // The session's media stands.

@@ -71,7 +71,15 @@ func (up *upgrade) send() {
 	up.reinvite = nil
 	up.prepare(wire.TransactionLimit, up.goesOn, up.giveUp, func() {
 		up.reinvite = up.sendInCall(up.uncancelled, up.answered)
+		up.reinvite.OnGlare(up.sentBack)
 	})
+}
+
+// sentBack spares a cancel the back-off after 491, during which the alert would go by MESSAGE.
+func (up *upgrade) sentBack() {
+	if !up.uncancelled() && up.takeBack() {
+		up.withdrawn()
+	}
 }
 
 // sendInCall sends the request as a re-INVITE when its turn has come. If by then it is

@@ -187,6 +187,7 @@ func (s *step) callFares(event Event) {
 		s.flight.resent, s.callAnswered = event == CallSentByUDP, false
 	case CallAnswered:
 		s.flight, s.callAnswered = flight{}, true
+		s.enter(InCall) // The wait for an INFO is longer than that for the answer.
 		s.mayHaveActed()
 		s.networkAnswered()
 	case CallReturned:

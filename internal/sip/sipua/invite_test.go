@@ -97,6 +97,18 @@ func TestCancelWaitsForAProvisionalResponse(t *testing.T) {
 	})
 }
 
+func TestLateProvisionalResponseLeavesTheCancelItsDeadline(t *testing.T) {
+	run(t, TCP, func(r *rig) {
+		c, invite := r.place(ourRequest(sip.INVITE))
+		left := c.hangUp()
+		r.peer.reply(invite, 100)
+		r.peer.reply(r.peer.expect("CANCEL"), 481)
+		r.peer.reply(invite, 100)
+		r.pass(transactionTimeout)
+		left.failed(ErrTimeout)
+	})
+}
+
 func TestAnswerThatCrossesCancelGetsAckThenBye(t *testing.T) {
 	overBoth(t, func(r *rig) {
 		c, invite := r.place(ourRequest(sip.INVITE))

@@ -14,6 +14,7 @@ import (
 const (
 	firstBackOff = 250 * time.Millisecond
 	maxBackOff   = 4 * time.Second
+	idleSpread   = time.Second
 	// certificateBackOff is long because a certificate needs somebody to mend it.
 	certificateBackOff = 30 * time.Second
 	// stableAfter is how long a connection must last for its loss not to count as a failure of its target.
@@ -243,12 +244,19 @@ func (l *Link) lose(c *connection, err error) {
 		l.dial()
 		l.announce(err)
 	case stable && !errors.Is(err, errSilent) && !errors.Is(err, errFailOver):
-		// The jitter spreads out the clients of a server that restarts.
-		l.agent.arm(&l.retry, l.agent.Between(0, firstBackOff), l.dial)
+		l.agent.arm(&l.retry, l.agent.Between(0, l.spread()), l.dial)
 		l.announce(err)
 	default:
 		l.tryNext(err, false)
 	}
+}
+
+// spread is the time over which the clients of a server that has hung up on them all come back.
+func (l *Link) spread() time.Duration {
+	if l.urgency.waiting > 0 || len(l.agent.dialogs) > 0 {
+		return firstBackOff
+	}
+	return idleSpread
 }
 
 // tryNext moves to the next target: at once within a round, and after a back-off when all have failed. In haste,

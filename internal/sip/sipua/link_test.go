@@ -40,7 +40,7 @@ func TestPeerCloseIsNoticedAtOnce(t *testing.T) {
 		require.Equal(r.t, 1, closed)
 		require.ErrorIs(r.t, r.changes[1], ErrTransport)
 
-		r.pass(250 * time.Millisecond)
+		r.pass(time.Second)
 		require.Len(r.t, r.changes, 3)
 		require.Equal(r.t, "sip:unit7@192.0.2.1:49153;transport=tcp", r.link.Flow().Contact("unit7"))
 		require.Equal(r.t, peerIP, r.link.Target().Host, "a server that had worked gets the first try")

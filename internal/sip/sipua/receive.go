@@ -215,6 +215,8 @@ func (a *Agent) dispatch(tx *ServerTx) {
 		e.receive(tx)
 	case d != nil:
 		d.receive(tx)
+	case req.Method == sip.BYE: // it has most likely crossed ours, which is nobody's problem
+		tx.Reply(sip.StatusCallTransactionDoesNotExists)
 	case needsCall(req):
 		tx.refuse(sip.StatusCallTransactionDoesNotExists, errNoDialog)
 	case a.config.OnRequest == nil:

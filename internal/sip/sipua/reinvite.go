@@ -25,6 +25,7 @@ type Reinvite struct {
 	refresh bool
 	try     *invitation // the one on the wire, if any
 	glare   int
+	onGlare func()
 }
 
 // Reinvite sends a re-INVITE once no other INVITE is in progress (RFC 3261 14.1). build is called for each try,
@@ -53,6 +54,9 @@ func (r *Reinvite) Withdraw() bool {
 	r.done = nil
 	return true
 }
+
+// OnGlare sets the function that learns of each 491, after which the re-INVITE can be withdrawn again.
+func (r *Reinvite) OnGlare(fn func()) { r.onGlare = fn }
 
 func (r *Reinvite) dequeue() {
 	r.dialog.queue = slices.DeleteFunc(r.dialog.queue, func(queued *Reinvite) bool { return queued == r })
@@ -112,6 +116,9 @@ func (r *Reinvite) receive(res *sip.Response, err error) {
 	case res.StatusCode == sip.StatusRequestPending && r.glare < maxGlare:
 		r.glare++
 		d.agent.arm(&d.turn, d.glareBackOff(), d.takeTurn)
+		if r.onGlare != nil {
+			r.onGlare()
+		}
 		return
 	case res.StatusCode == sip.StatusRequestTerminated && cancelled:
 		res, err = nil, errOverdue
