@@ -49,7 +49,7 @@ func NewClient(config Config) (*Client, error) {
 	}
 	config.fillDefaults()
 	c := &Client{conn: config.Conn, config: config}
-	c.setServiceConfig(config.ServiceConfig)
+	c.setPriorities()
 	var link sipua.LinkConfig
 	var err error
 	if c.conn == nil {
@@ -74,7 +74,10 @@ func NewClient(config Config) (*Client, error) {
 		if c.conn.owner == c {
 			c.conn.link = c.conn.agent.Connect(link)
 		}
-		c.setProfile(config.Profile)
+		c.conn.shareKey(config.Protection)
+		for _, trouble := range c.documentTroubles() {
+			c.problem(trouble)
+		}
 		c.restore(saved)
 		if c.conn.up() {
 			c.member.LinkChanged()

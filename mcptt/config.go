@@ -108,10 +108,12 @@ type Config struct {
 	// AuthoriseByRegister puts the token in REGISTER (7.2.1) and not in PUBLISH
 	// (7.2.2). The client turns to it unasked if the server has no such PUBLISH.
 	AuthoriseByRegister bool
+	// Protection has the XML encrypted and signed. Without it, it goes in clear.
+	Protection *Protection
 
 	// Profile decides what the user may do. With none, the server decides.
 	Profile *profile.User
-	// ServiceConfig gives the network's Resource-Priority values.
+	// ServiceConfig gives the network's Resource-Priority values, and switches Protection.
 	ServiceConfig *profile.ServiceConfig
 	// XCAP fetches both documents whenever the client joins the network. They
 	// replace those above. No alert waits for them.

@@ -37,10 +37,11 @@ type Conn struct {
 	serverRoute  string
 	hasFallbacks bool
 
-	owner   *Client         // the one client of a connection that is not shared
-	clients map[URI]*Client // by MCPTT ID and by SIP identity, both canonical
-	events  app.Feed[ClientEvent]
-	closed  bool
+	owner     *Client         // the one client of a connection that is not shared
+	clients   map[URI]*Client // by MCPTT ID and by SIP identity, both canonical
+	events    app.Feed[ClientEvent]
+	closed    bool
+	commonKey *sipmsg.Protection // of clients that share one
 
 	alertCounters alerts.Counters
 
@@ -211,7 +212,7 @@ func (conn *Conn) addressee(req *sip.Request) *Client {
 	if c := conn.clients[URI(req.Recipient.String()).Canonical()]; c != nil {
 		return c
 	}
-	if body, err := sipmsg.ReadBody(req); err == nil && body.Info != nil {
+	if body, err := sipmsg.ReadBody(conn.opened(req)); err == nil && body.Info != nil {
 		return conn.clients[body.Info.RequestURI.Canonical()]
 	}
 	return nil

@@ -51,7 +51,7 @@
 //
 // # The app's duties
 //
-// Speech, floor control (TS 24.380) and keys are the app's; it meets calls at
+// Speech and floor control (TS 24.380) are the app's; it meets calls at
 // Config.Media. It should call [Client.NetworkChanged] when the device changes
 // network, show the user an alert that is still pending, and keep the process alive
 // while one is.

@@ -3,6 +3,7 @@ package mcptt
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/mcptt-go/sdk/internal/client/join"
 	"github.com/mcptt-go/sdk/profile"
@@ -45,7 +46,8 @@ func (c *Client) profileTrouble() error {
 	return c.config.Profile.Check(c.config.User)
 }
 
-// SetServiceConfig replaces the service configuration.
+// SetServiceConfig replaces the service configuration. One that asks for protected XML
+// gives a [Problem] if there is no Config.Protection.
 func (c *Client) SetServiceConfig(service *profile.ServiceConfig) error {
 	if err := join.PrioritiesOf(service).Validate(); err != nil {
 		return &FieldError{Field: "service", Err: err}
@@ -55,7 +57,22 @@ func (c *Client) SetServiceConfig(service *profile.ServiceConfig) error {
 }
 
 func (c *Client) setServiceConfig(service *profile.ServiceConfig) {
-	own, network := c.config.Priorities, join.PrioritiesOf(service)
+	reported := c.protectionTrouble() != nil
+	c.config.ServiceConfig = service
+	c.setPriorities()
+	c.member.ServiceConfigChanged(service)
+	if err := c.protectionTrouble(); err != nil && !reported {
+		c.problem(err)
+	}
+}
+
+// documentTroubles returns what is wrong with the documents in force.
+func (c *Client) documentTroubles() []error {
+	return slices.DeleteFunc([]error{c.profileTrouble(), c.protectionTrouble()}, func(err error) bool { return err == nil })
+}
+
+func (c *Client) setPriorities() {
+	own, network := c.config.Priorities, join.PrioritiesOf(c.config.ServiceConfig)
 	c.priorities = sipmsg.Priorities{
 		Emergency:     cmp.Or(own.Emergency, network.Emergency),
 		ImminentPeril: cmp.Or(own.ImminentPeril, network.ImminentPeril),

@@ -42,6 +42,9 @@ var (
 	ErrCertificate  = sipua.ErrCertificate
 	ErrToken        = profile.ErrToken
 	ErrUnknownGroup = wire.ErrUnknownGroup
+	// ErrNoKey means that XML is to be protected, and there is no key to do it with.
+	// The error wraps why, such as a failure of Protection.Source.
+	ErrNoKey = wire.ErrNoKey
 )
 
 // Causes of a [StateError].

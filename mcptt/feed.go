@@ -35,7 +35,7 @@ func (c *Client) standingEvents() []Event {
 	if trouble := c.journal.Trouble(); trouble != nil {
 		events = append(events, Problem{trouble})
 	}
-	if trouble := c.profileTrouble(); trouble != nil {
+	for _, trouble := range c.documentTroubles() {
 		events = append(events, Problem{trouble})
 	}
 	for _, news := range c.member.Affiliations() {

@@ -16,6 +16,9 @@ type joinHost struct{ c *Client }
 func (c *Client) prepareToJoin() {
 	config := &c.config
 	c.member = join.New(&c.loop, joinConn{c.conn}, joinHost{c}, c.authenticator())
+	if config.Protection != nil {
+		c.member.Protect(config.Protection.forUser(config), config.ServiceConfig)
+	}
 	if !config.NoRegister {
 		c.member.Register(join.Config{Groups: config.Groups, Token: config.Token, AuthoriseByRegister: config.AuthoriseByRegister})
 	}
@@ -116,6 +119,9 @@ func affiliationEvent(news join.Affiliation) Event {
 
 func (h joinHost) JoinFailed(err error) {
 	h.c.conn.log.Warn("cannot join the network", "user", h.c.config.User, "error", err)
+	if h.c.config.Protection != nil {
+		h.c.documents.FetchFirst() // The service configuration may turn off what the server cannot read.
+	}
 }
 
 func (h joinHost) Adopt(user *profile.User, service *profile.ServiceConfig) {

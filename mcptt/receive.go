@@ -19,6 +19,9 @@ func (c *Client) receive(tx *sipua.ServerTx) {
 	var handle func(*sipua.ServerTx, *sipmsg.Notice) error
 	switch tx.Request.Method {
 	case sip.MESSAGE:
+		if c.receiveKey(tx) {
+			return
+		}
 		handle = c.receiveMessage
 	case sip.INVITE:
 		handle = c.callSet().ReceiveInvite
@@ -46,6 +49,10 @@ func notAllowed(tx *sipua.ServerTx) {
 // serve reads a request and has it handled. A handler that returns an error has
 // changed nothing, and the request is refused.
 func (c *Client) serve(tx *sipua.ServerTx, handle func(*sipua.ServerTx, *sipmsg.Notice) error) {
+	if err := c.member.Open(tx.Request); err != nil {
+		c.refuse(tx, err)
+		return
+	}
 	sender := c.member.Sender("")
 	notice, err := sender.ReadRequest(tx.Request)
 	if err == nil {

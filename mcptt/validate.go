@@ -135,6 +135,7 @@ func (config *Config) validate() error {
 	check.that("Config.Conn", config.Conn == nil || !config.describesConn(),
 		"is set, so the fields from Server to Trace belong in the Config of NewConn")
 
+	config.Protection.validate(config, &check)
 	check.field("Config.Priorities", config.Priorities.Validate())
 	check.field("Config.ServiceConfig", join.PrioritiesOf(config.ServiceConfig).Validate())
 	if config.XCAP != nil {

@@ -45,6 +45,10 @@ type Sender struct {
 	// function's, the body names the calling user, identity and service are
 	// asserted, ClientID is optional, and there is no pre-established session.
 	Participating bool
+
+	// Protection, if set, protects each request as it is built. What arrives has to
+	// be opened with it before it is read.
+	Protection *Protection
 }
 
 const (
@@ -190,6 +194,9 @@ func (d *draft) finish(parts ...Part) (*sip.Request, error) {
 		return nil, d.err
 	}
 	writeBody(d.req, withoutEmpty(parts))
+	if err := d.sender.Protection.Protect(d.req); err != nil {
+		return nil, err
+	}
 	return d.req, nil
 }
 

@@ -27,6 +27,8 @@ type Registration struct {
 	Expires time.Duration
 	// Token is the access token, to be authorised for the service by this request.
 	Token string
+	// KeyUpload is the application/mikey body that goes with Token, if any.
+	KeyUpload string
 	// Outbound asks the network to send its requests over the connection that
 	// this one came by (RFC 5626). It needs a client ID that is a URN.
 	Outbound bool
@@ -38,6 +40,9 @@ type Publication struct {
 	ETag string
 	// Expires is normally [Forever]. Zero withdraws what was published.
 	Expires time.Duration
+	// KeyUpload is the application/mikey body that goes with the token of
+	// [Sender.PublishSettings], if any.
+	KeyUpload string
 }
 
 var (
@@ -70,8 +75,10 @@ func (s *Sender) Register(r Registration) (*sip.Request, error) {
 		return d.finish()
 	}
 	d.check(checkLine("Registration.Token", r.Token))
-	return d.finish(d.infoPart(xmlbody.Info{AccessToken: r.Token, ClientID: d.clientID()}))
+	return d.finish(d.infoPart(xmlbody.Info{AccessToken: r.Token, ClientID: d.clientID()}), keyPart(r.KeyUpload))
 }
+
+func keyPart(mikey string) Part { return Part{Type: MIKEYType, Data: []byte(mikey)} }
 
 // addressRegistrar leaves only a domain in the Request-URI (RFC 3261 10.2).
 func (d *draft) addressRegistrar() {
@@ -128,7 +135,7 @@ func (s *Sender) PublishSettings(p Publication, token string, settings xmlbody.S
 	}
 	settings.ClientID = cmp.Or(settings.ClientID, s.ClientID)
 	data, err := settings.Marshal()
-	return d.finish(d.infoPart(info), d.part("settings", SettingsType, data, err))
+	return d.finish(d.infoPart(info), d.part("settings", SettingsType, data, err), keyPart(p.KeyUpload))
 }
 
 // PublishAffiliation builds the PUBLISH that affiliates the client to groups,

@@ -32,6 +32,7 @@ const (
 	WarningMayNotJoin            WarningCode = 121
 	WarningTooManyParticipants   WarningCode = 122
 	WarningSessionExists         WarningCode = 123
+	WarningKeyNotAuthenticated   WarningCode = 136
 	WarningIntegrityFailed       WarningCode = 139
 	WarningUndecryptable         WarningCode = 140
 	WarningUnknownUser           WarningCode = 141
@@ -69,6 +70,7 @@ var standardTexts = map[WarningCode]string{
 	WarningMayNotJoin:            "user is not authorised to join the group call",
 	WarningTooManyParticipants:   "too many participants",
 	WarningSessionExists:         "MCPTT session already exists",
+	WarningKeyNotAuthenticated:   "authentication of the MIKEY-SAKKE I_MESSAGE failed",
 	WarningIntegrityFailed:       "integrity protection check failed",
 	WarningUndecryptable:         "unable to decrypt XML content",
 	WarningUnknownUser:           "user unknown to the participating function",

@@ -13,6 +13,7 @@ import (
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // Config describes a gateway. Server and Controlling are required.
@@ -36,6 +37,7 @@ type Config struct {
 	KeepAlive       time.Duration
 	Logger          *slog.Logger
 	Trace           func(mcptt.Trace)
+	ServiceConfig   *profile.ServiceConfig
 	Priorities      sipmsg.Priorities
 	Dialect         sipmsg.Dialect
 	Store           mcptt.Store
@@ -43,6 +45,11 @@ type Config struct {
 	ConfirmTimeout  time.Duration
 	ManualAnswer    bool
 	AlertsByMessage bool
+
+	// Protection needs a Key, since a gateway has no service authorisation to upload one
+	// with. Set its Owner to the gateway's identity where the controlling function has
+	// one key for the gateway, and not one for each user.
+	Protection *mcptt.Protection
 }
 
 // User describes a radio user who is homed in the gateway. Only ID is required.
@@ -68,6 +75,17 @@ func (config *Config) validate() error {
 	case config.ConfirmTimeout < 0:
 		return &mcptt.FieldError{Field: "Config.ConfirmTimeout", Err: errors.New("must not be negative")}
 	}
+	return validateProtection(config.Protection)
+}
+
+func validateProtection(p *mcptt.Protection) error {
+	switch {
+	case p == nil:
+	case p.Key == nil || p.Key.Secret == xmlbody.Key{}.Secret || p.Source != nil:
+		return &mcptt.FieldError{Field: "Config.Protection", Err: errors.New("needs a Key, and no Source")}
+	case p.Owner != "" && p.Owner.Validate() != nil:
+		return &mcptt.FieldError{Field: "Config.Protection.Owner", Err: p.Owner.Validate()}
+	}
 	return nil
 }
 
@@ -84,6 +102,7 @@ func (config *Config) client(user User, conn *mcptt.Conn) mcptt.Config {
 		User: user.ID, Identity: user.Identity, Alias: user.Alias, Locator: user.Locator, Media: user.Media,
 		Conn: conn, NoRegister: true, Controlling: config.Controlling,
 		Priorities: config.Priorities, Dialect: config.Dialect, Store: config.Store,
+		ServiceConfig: config.ServiceConfig, Protection: config.Protection,
 		NoRetry: config.NoRetry, ConfirmTimeout: config.ConfirmTimeout, ManualAnswer: config.ManualAnswer,
 		AlertsByMessage: config.AlertsByMessage,
 	}

@@ -4,7 +4,7 @@
 // A [Source] fetches the user's identity keys from the key management server (KMS).
 // With them it makes a client-server key, and the MIKEY-SAKKE message (RFC 6509) in
 // which the client uploads it, and it opens the server's replacement. Give it to the
-// client as Config.Keys, or call it from a SIP stack of your own.
+// client as Config.Protection.Source, or call it from a SIP stack of your own.
 //
 // Identity keys last for one key period. A Source fetches those of the next period
 // ahead. An app that sets Config.Save and Config.Saved needs no KMS after a restart.

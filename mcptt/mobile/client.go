@@ -11,10 +11,12 @@ import (
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/boltstore"
+	"github.com/mcptt-go/sdk/mcptt/keys"
 )
 
 const (
 	defaultTimeoutSeconds = 30
+	maxTroubles           = 16 // that wait for the listener
 	shutdownLimit         = 3 * time.Second
 )
 
@@ -22,6 +24,7 @@ const (
 type Client struct {
 	client   *mcptt.Client
 	store    *boltstore.Store
+	keys     *keys.Source
 	timeout  time.Duration
 	position atomic.Pointer[location.Position]
 }
@@ -42,28 +45,48 @@ func NewClient(config *Config, listener Listener) (*Client, error) {
 	c := &Client{timeout: time.Duration(seconds) * time.Second}
 	c.position.Store(&location.Position{})
 	translated.Locator = location.LocatorFunc(func(context.Context) (location.Position, error) { return *c.position.Load(), nil })
-	var storeErr error
+	troubles := make(chan error, maxTroubles)
+	report := func(err error) {
+		select {
+		case troubles <- err:
+		default:
+		}
+	}
+	if c.keys, err = config.Protection.protect(&translated, report); err != nil {
+		return nil, err
+	}
 	if config.StateFile != "" {
-		if c.store, storeErr = boltstore.Open(config.StateFile); storeErr == nil {
+		if c.store, err = boltstore.Open(config.StateFile); err != nil {
+			report(err)
+		} else {
 			translated.Store = c.store
 		}
 	}
 	if c.client, err = mcptt.NewClient(translated); err != nil {
-		return nil, errors.Join(err, c.closeStore())
+		return nil, errors.Join(err, c.release())
 	}
 	if listener != nil {
-		go relay(storeErr, c.client.Events(context.Background()), listener)
+		go relay(troubles, c.client.Events(context.Background()), listener)
 	}
 	return c, nil
 }
 
-func relay(storeErr error, events <-chan mcptt.Event, listener Listener) {
-	if storeErr != nil {
-		listener.OnEvent(eventOf(mcptt.Problem{Err: storeErr}))
+// relay gives the listener the client's events, and the troubles of its store and its keys.
+func relay(troubles <-chan error, events <-chan mcptt.Event, listener Listener) {
+	for len(troubles) > 0 {
+		listener.OnEvent(eventOf(mcptt.Problem{Err: <-troubles}))
 	}
-	for event := range events {
-		if e := eventOf(event); e != nil {
-			listener.OnEvent(e)
+	for {
+		select {
+		case err := <-troubles:
+			listener.OnEvent(eventOf(mcptt.Problem{Err: err}))
+		case event, open := <-events:
+			if !open {
+				return
+			}
+			if e := eventOf(event); e != nil {
+				listener.OnEvent(e)
+			}
 		}
 	}
 }
@@ -74,10 +97,14 @@ func relay(storeErr error, events <-chan mcptt.Event, listener Listener) {
 func (c *Client) Close() *Result {
 	ctx, cancel := context.WithTimeout(context.Background(), shutdownLimit)
 	defer cancel()
-	return resultOf(errors.Join(c.client.Shutdown(ctx), c.closeStore()))
+	return resultOf(errors.Join(c.client.Shutdown(ctx), c.release()))
 }
 
-func (c *Client) closeStore() error {
+// release closes what the client was given.
+func (c *Client) release() error {
+	if c.keys != nil {
+		c.keys.Close()
+	}
 	if c.store == nil {
 		return nil
 	}

@@ -6,7 +6,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"math"
-	"net/http"
 	"strings"
 	"time"
 
@@ -34,6 +33,7 @@ type Config struct {
 	Username, Password              string
 	Tokens                          TokenSource
 	SIM                             SIM
+	Protection                      *Protection
 
 	// Profile and ServiceConfig are TS 24.484 documents. XCAPRoot fetches them instead.
 	Profile, ServiceConfig []byte
@@ -130,7 +130,7 @@ func trust(config *mcptt.Config, rootsPEM string) error {
 		return errors.New("holds no PEM certificate")
 	}
 	if config.XCAP != nil {
-		config.XCAP.HTTPClient = &http.Client{Transport: &http.Transport{TLSClientConfig: config.TLS.Clone(), DisableKeepAlives: true}}
+		config.XCAP.HTTPClient = httpClient(config)
 	}
 	return nil
 }

@@ -9,9 +9,10 @@ import (
 
 // The values of Result.Cause. Later releases may add more.
 const (
-	CauseCredentials   = "credentials"    // the user name or password is wrong
-	CauseCertificate   = "certificate"    // the server's certificate was not accepted
-	CauseToken         = "token"          // the access token was refused
+	CauseCredentials   = "credentials" // the user name or password is wrong
+	CauseCertificate   = "certificate" // the server's certificate was not accepted
+	CauseToken         = "token"       // the access token was refused
+	CauseNoKey         = "no-key"
 	CauseUnknownGroup  = "unknown-group"  // the network does not know the group
 	CauseNotAuthorised = "not-authorised" // the user profile refused
 	CauseRejected      = "rejected"       // the server refused: see Status and Warning
@@ -68,6 +69,7 @@ func causeOf(err error) string {
 		{CauseCredentials, errors.Is(err, mcptt.ErrCredentials)},
 		{CauseCertificate, errors.Is(err, mcptt.ErrCertificate)},
 		{CauseToken, errors.Is(err, mcptt.ErrToken)},
+		{CauseNoKey, errors.Is(err, mcptt.ErrNoKey)},
 		{CauseUnknownGroup, errors.Is(err, mcptt.ErrUnknownGroup)},
 		{CauseNotAuthorised, errors.Is(err, mcptt.ErrNotAuthorised)},
 		{CauseRejected, is[*mcptt.Rejection](err)},

@@ -223,7 +223,7 @@ func (o *Own) setback(err error) {
 		o.report(err)
 	}
 	lockedOut := o.delivery.Phase() == delivery.AwaitingJoin
-	if cause := o.network.Err(); wire.NeedsOperator(cause) && (lockedOut || errors.Is(err, wire.ErrOffline)) {
+	if cause := o.network.Err(); wire.NeedsOperator(cause) && (lockedOut || errors.Is(err, wire.ErrOffline) || errors.Is(err, wire.ErrNoKey)) {
 		o.answerWaiters(o.pending(cause))
 	}
 	if !lockedOut {

@@ -35,6 +35,7 @@ type request struct {
 	err                      error
 	alertSaid                emergency.Indication // the network's latest word on the alert
 	unconfirmed, otherStands bool
+	inDoubt                  bool // its 2xx has a body that may have denied it
 }
 
 // intend has the machines make the Intent of a call or an upgrade, if the profile allows
@@ -169,6 +170,10 @@ func (r *request) goesAgainAfter(re wire.Reply) bool {
 // accept takes the request's 2xx.
 func (r *request) accept(re wire.Reply) {
 	r.accepted = true
+	r.inDoubt = re.Untrusted && r.call != nil && r.intent.Indications.Emergency != emergency.Absent && !r.hadInfo
+	if r.inDoubt {
+		r.target.Owner.NoConfirmation(emergency.Indications{Emergency: r.intent.Indications.Emergency})
+	}
 	if !re.Answer.InfoPending {
 		r.hear(re.Answer.Indications)
 		if r.call != nil {
@@ -202,7 +207,7 @@ func (r *request) hear(said emergency.Indications) {
 
 // info handles the INFO that belongs to the request (6.2.8.1.13).
 func (r *request) info(said emergency.Indications) {
-	r.hadInfo = true
+	r.hadInfo, r.inDoubt = true, false
 	r.hear(said)
 	if said.Alert != emergency.Absent {
 		r.settleOther()
@@ -251,8 +256,12 @@ func (r *request) conclude() {
 // raises: that has a life of its own.
 func (r *request) verdict() error {
 	switch missing := r.missing(); {
-	case r.err != nil, missing == "":
+	case r.err != nil:
 		return r.err
+	case missing == "" && r.inDoubt:
+		return fmt.Errorf("%w: the body of its answer failed its check", wire.ErrUnconfirmed)
+	case missing == "":
+		return nil
 	case r.unconfirmed:
 		return fmt.Errorf("%s: %w", missing, wire.ErrUnconfirmed)
 	case !r.accepted:

@@ -256,7 +256,7 @@ func (a *affiliations) failed(re wire.Reply) {
 	}
 	a.failures++
 	retry := a.publish
-	if saysUnregistered(re) {
+	if a.saysUnregistered(re) {
 		retry = a.doubtRegistration
 	}
 	a.next = a.loop.After(a.retryDelay(a.failures, re.Err), retry)

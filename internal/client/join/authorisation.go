@@ -1,43 +1,28 @@
 package join
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"strings"
-	"time"
-	"unicode"
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
-	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
-const (
-	tokenLimit       = 10 * time.Second
-	statusNoOutbound = 439 // RFC 5626 11.6
-)
-
-var errUnusableToken = errors.New("it is empty, or holds a control character")
-
-// try is one run through the requests that register and authorise the user.
-type try struct {
-	token string // once the app has given it
-}
+const statusNoOutbound = 439 // RFC 5626 11.6
 
 // registerAndAuthorise registers first where it can: that need not wait for a token,
 // or lapse for want of one.
 func (r *registration) registerAndAuthorise() {
-	switch {
-	case r.config.Token == nil:
+	if r.config.Token == nil {
 		r.register(r.succeedUnauthorised)
-	case r.config.AuthoriseByRegister || r.noSettings:
-		r.withToken(r.authoriseByRegister)
-	default:
-		r.register(func() { r.withToken(r.authoriseByPublish) })
+		return
+	}
+	r.askForCredentials()
+	if r.config.AuthoriseByRegister || r.noSettings {
+		r.withCredentials(r.authoriseByRegister)
+	} else {
+		r.register(func() { r.withCredentials(r.authoriseByPublish) })
 	}
 }
 
@@ -67,23 +52,32 @@ func refusesOutbound(re wire.Reply) bool {
 func (r *registration) buildRegister() (*sip.Request, error) {
 	sender := r.host.Sender()
 	sender.Contact = r.conn.Contact(sender.Identity)
+	token, keyUpload := r.credentialsFor(&sender)
 	return r.routed(sender.Register(sipmsg.Registration{
 		CallID: r.callID, FromTag: r.fromTag, CSeq: r.binding.cseq + 1,
-		Expires: r.binding.ask, Token: r.token(), Outbound: !r.noOutbound,
+		Expires: r.binding.ask, Outbound: !r.noOutbound, Token: token, KeyUpload: keyUpload,
 	}))
 }
 
 func (r *registration) buildSettings() (*sip.Request, error) {
-	sender := r.Sender("")
-	return r.routed(sender.PublishSettings(r.settings.publication(), r.token(), r.host.Settings()))
+	sender, publication := r.Sender(""), r.settings.publication()
+	token, keyUpload := r.credentialsFor(&sender)
+	publication.KeyUpload = keyUpload
+	return r.routed(sender.PublishSettings(publication, token, r.host.Settings()))
 }
 
-// token is what the request that is being built carries. Outside a try that is nothing.
-func (r *registration) token() string {
-	if r.try == nil {
-		return ""
+// credentialsFor returns what the request that is being built carries. One that brings
+// a key is already protected with it.
+func (r *registration) credentialsFor(sender *sipmsg.Sender) (token, keyUpload string) {
+	sender.Protection = r.keys.protection()
+	t := r.try
+	if t == nil || !t.authorising {
+		return "", ""
 	}
-	return r.try.token
+	if t.changesKey() {
+		sender.Protection = r.keys.protectionWith(t.upload.key)
+	}
+	return t.token, t.upload.mikey
 }
 
 func (r *registration) takeTerms(res *sip.Response) {
@@ -94,41 +88,12 @@ func (r *registration) takeTerms(res *sip.Response) {
 	}
 }
 
-func (r *registration) withToken(then func()) {
-	current := r.try
-	fetch := func(ctx context.Context) (string, error) { return fetchToken(ctx, r.config.Token) }
-	app.Ask(r.loop, tokenLimit, fetch, func(token string, err error) {
-		switch {
-		case r.try != current:
-		case err != nil:
-			r.fail(noToken(err))
-		default:
-			current.token = token
-			then()
-		}
-	}, nil)
-}
-
-// fetchToken asks the app. A token that was read from a file ends in a line break.
-func fetchToken(ctx context.Context, source func(context.Context) (string, error)) (string, error) {
-	token, err := source(ctx)
-	token = strings.TrimSpace(token)
-	if err == nil && (token == "" || strings.ContainsFunc(token, unicode.IsControl)) {
-		err = errUnusableToken
-	}
-	return token, err
-}
-
-func noToken(cause error) error {
-	return wire.Also(fmt.Errorf("get an access token: %w", cause), profile.ErrToken)
-}
-
 // authoriseByPublish is 7.2.2.
 func (r *registration) authoriseByPublish() {
 	r.settings.renew(func(re wire.Reply) {
 		switch {
 		case re.Err == nil:
-			r.succeed()
+			r.succeedAuthorised()
 		case lacksSettings(re):
 			r.noSettings = true
 			r.authoriseByRegister()
@@ -142,9 +107,17 @@ func (r *registration) authoriseByPublish() {
 func (r *registration) authoriseByRegister() {
 	r.register(func() {
 		failuresBefore := r.failures
-		r.succeed()
+		r.succeedAuthorised()
 		r.publishSettings(failuresBefore)
 	})
+}
+
+func (r *registration) succeedAuthorised() {
+	t := r.try
+	if t.changesKey() {
+		r.adopt(t.upload.key)
+	}
+	r.succeed()
 }
 
 // succeedUnauthorised renews the settings of a user without a token. Their first
@@ -171,7 +144,7 @@ func (r *registration) publishSettings(failuresBefore int) {
 			r.renewIn(sipmsg.Forever)
 		case lacksSettings(re):
 			r.noSettings = true
-		case hasToken && IsUnknownUser(re.Err):
+		case hasToken && r.isUnknownUser(re.Err):
 			r.failures = failuresBefore
 			r.fail(fmt.Errorf("authorise the service: %w", re.Err))
 		case !wire.IsVerdict(re.Err):

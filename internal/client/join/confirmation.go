@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
@@ -194,7 +195,10 @@ func (n *affiliationNews) subscribe(expires time.Duration) (*sip.Request, error)
 
 func (n *affiliationNews) read(notify *sip.Request) (apply func(), err error) {
 	a, sender := (*affiliations)(n), n.Sender("")
-	notice, err := sender.ReadRequest(notify)
+	var notice sipmsg.Notice
+	if err = n.Open(notify); err == nil {
+		notice, err = sender.ReadRequest(notify)
+	}
 	switch {
 	case err != nil:
 		a.loseTrack(fmt.Errorf("the server's NOTIFY cannot be read: %w", err))

@@ -13,6 +13,9 @@
 // Requests wait while the member is joining. They go in every other phase, also after
 // a failure: the network may take an emergency all the same, and nothing is lost by trying.
 //
+// The authorisation also brings the key that protects the user's XML (6.6). Where one is
+// needed and not at hand, nothing is sent in any phase.
+//
 // [Documents] fetches the user profile and the service configuration.
 //
 // Every method needs the connection's lock held.

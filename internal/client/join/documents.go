@@ -32,6 +32,7 @@ type Documents struct {
 	Token func(context.Context) (string, error)
 
 	background *fetch // nil once it has ended
+	begun      bool
 }
 
 // fetch is a fetch in the background, through all its tries.
@@ -63,8 +64,15 @@ func (d *Documents) Fetch() {
 	if d.background != nil {
 		d.background.retry.Stop()
 	}
-	d.background = &fetch{}
+	d.background, d.begun = &fetch{}, true
 	d.try(d.background)
+}
+
+// FetchFirst is Fetch, unless there has been one.
+func (d *Documents) FetchFirst() {
+	if d != nil && !d.begun {
+		d.Fetch()
+	}
 }
 
 // TokenChanged cuts the wait for the next try short.
@@ -76,6 +84,7 @@ func (d *Documents) TokenChanged() {
 
 func (d *Documents) try(f *fetch) {
 	if !d.Host.Connected() {
+		d.begun = false
 		return
 	}
 	app.Ask(d.Loop, xcapLimit, d.download, func(got fetched, err error) {

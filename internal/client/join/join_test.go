@@ -154,9 +154,9 @@ func TestRefusalOfTheRequestItselfIsNoLostRegistration(t *testing.T) {
 		judged, refusal(403, "Forbidden", sipmsg.WarningNotMember), refusal(504, "Server Time-out", 0),
 		refusal(404, "Not Found", 0), {Err: wire.ErrTimeout},
 	} {
-		assert.False(t, saysUnregistered(re), re.Err)
+		assert.False(t, (&line{}).saysUnregistered(re), re.Err)
 	}
-	assert.True(t, saysUnregistered(refusal(500, "You must register first", 0)))
+	assert.True(t, (&line{}).saysUnregistered(refusal(500, "You must register first", 0)))
 }
 
 func FuzzRegInfo(f *testing.F) {

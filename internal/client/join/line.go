@@ -7,6 +7,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
@@ -20,6 +21,7 @@ type line struct {
 	conn Connection
 	host Host
 	auth *sipua.Authenticator
+	keys *keyring
 	// terms is nil until a registrar has answered.
 	terms *terms
 }
@@ -70,6 +72,7 @@ func (l *line) Sender(psi wire.URI) sipmsg.Sender {
 	sender := l.host.Sender()
 	sender.PSI = cmp.Or(psi, sender.PSI)
 	sender.Identity = cmp.Or(l.Identity(), sender.Identity)
+	sender.Protection = l.keys.protection()
 	return sender
 }
 
@@ -123,13 +126,17 @@ func (l *line) read(res *sip.Response, err error) wire.Reply {
 	if err != nil {
 		return wire.Reply{Err: wire.Translate(err)}
 	}
+	untrusted := l.Open(res)
 	outcome, unreadable := sipmsg.ReadResponse(res)
+	if untrusted != nil {
+		outcome.Answer.Indications, unreadable = emergency.Indications{}, untrusted
+	}
 	if unreadable != nil {
 		l.host.Problem(fmt.Errorf("the body of a %d response: %w", res.StatusCode, unreadable))
 		// It may have denied something, so what warning 149 would leave open stays open.
 		outcome.Answer.InfoPending = true
 	}
-	re := wire.Reply{Outcome: outcome, Response: res}
+	re := wire.Reply{Outcome: outcome, Response: res, Untrusted: untrusted != nil}
 	if !res.IsSuccess() {
 		re.Err = wire.RejectionOf(outcome)
 	}
@@ -139,11 +146,15 @@ func (l *line) read(res *sip.Response, err error) wire.Reply {
 // Send sends what a builder made, outside any dialog. then gets the reply, once, unless
 // the transaction is abandoned or the client closed.
 func (m *Member) Send(req *sip.Request, unbuilt error, then func(wire.Reply)) *sipua.ClientTx {
-	if unbuilt != nil {
+	switch {
+	case unbuilt == nil:
+		return m.conn.Agent().Send(m.conn.Link(), m.Route(req), m.auth, m.OnReply(then))
+	case m.keys.blocks():
+		then(wire.Reply{Err: errNotUploaded})
+	default:
 		then(wire.Unsendable(unbuilt))
-		return nil
 	}
-	return m.conn.Agent().Send(m.conn.Link(), m.Route(req), m.auth, m.OnReply(then))
+	return nil
 }
 
 // OnReply adapts then to the SIP layer, for a request that does not go by [Member.Send].
@@ -159,7 +170,7 @@ func (m *Member) OnReply(then func(wire.Reply)) func(*sip.Response, error) {
 // user, the member registers again, whatever becomes of the request.
 func (m *Member) ReadReply(res *sip.Response, err error) wire.Reply {
 	re := m.read(res, err)
-	if m.registration != nil && saysUnregistered(re) {
+	if m.registration != nil && m.saysUnregistered(re) {
 		m.registration.doubt()
 	}
 	return re

@@ -28,7 +28,7 @@ const (
 // so the member joins anew, and [Member.WhenOnline] waits for that. The caller may then
 // send its request again, once.
 func (m *Member) RejoinAfter(re wire.Reply) bool {
-	if m.registration == nil || m.registration.phase == left || !saysUnregistered(re) {
+	if m.registration == nil || m.registration.phase == left || !m.saysUnregistered(re) {
 		return false
 	}
 	m.registration.startOver()
@@ -37,14 +37,14 @@ func (m *Member) RejoinAfter(re wire.Reply) bool {
 
 // saysUnregistered knows the ways in which a core or an MCPTT server says that it has
 // lost the user. A wrong guess costs no more than a REGISTER and one repeated request.
-func saysUnregistered(re wire.Reply) bool {
+func (l *line) saysUnregistered(re wire.Reply) bool {
 	switch rejection := wire.Rejected(re.Err); {
 	case re.Response == nil || re.Status < sip.StatusBadRequest:
 		return false
 	case re.Answer.Indications != emergency.Indications{}:
 		return false // The MCPTT server has judged the request itself.
 	case rejection.Warning.Code != 0:
-		return IsUnknownUser(re.Err)
+		return l.isUnknownUser(re.Err)
 	case re.Status == sip.StatusForbidden:
 		return true
 	case re.Status == sip.StatusGatewayTimeout && bytes.Contains(re.Response.Body(), []byte("initial-registration")):
@@ -56,11 +56,16 @@ func saysUnregistered(re wire.Reply) bool {
 	}
 }
 
-// IsUnknownUser reports whether the MCPTT server refused a request because it has not
-// authorised its sender.
-func IsUnknownUser(err error) bool {
-	code := wire.Rejected(err).Warning.Code
-	return code == sipmsg.WarningUnknownUser || code == sipmsg.WarningAuthorisationFailed
+// isUnknownUser reports whether the MCPTT server refused a request for want of what a
+// service authorisation gives it.
+func (l *line) isUnknownUser(err error) bool {
+	switch wire.Rejected(err).Warning.Code {
+	case sipmsg.WarningUnknownUser, sipmsg.WarningAuthorisationFailed:
+		return true
+	case sipmsg.WarningIntegrityFailed, sipmsg.WarningUndecryptable:
+		return l.keys.uploads()
+	}
+	return false
 }
 
 // Hurry tries to join again soon, because the user has raised an alert.

@@ -166,7 +166,7 @@ func (r *registration) joinIn(delay time.Duration) {
 
 // join starts a try, for the first time or to renew.
 func (r *registration) join() {
-	if r.phase == left || !r.up() {
+	if r.phase == left || r.phase == disconnected || !r.up() {
 		return
 	}
 	r.stopTry()
@@ -193,9 +193,13 @@ func (r *registration) succeed() {
 
 // renewIn sets the renewal for when a lease needs it, or after limit if that is sooner.
 func (r *registration) renewIn(limit time.Duration) {
-	if r.phase == joined && r.try == nil {
-		r.joinIn(min(limit, r.binding.renewalIn(), r.settings.renewalIn()))
+	if r.phase != joined || r.try != nil {
+		return
 	}
+	if r.keys.missing() {
+		limit = min(limit, maxRefusedBackOff) // Clear text is not to last.
+	}
+	r.joinIn(min(limit, r.binding.renewalIn(), r.settings.renewalIn()))
 }
 
 // renewSoon has another try at what the latest join had to do without.

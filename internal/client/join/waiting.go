@@ -17,11 +17,11 @@ type waiter struct {
 
 // CanSend reports whether a request may leave now.
 func (m *Member) CanSend() bool {
-	return m.up() && (m.registration == nil || !m.registration.holdsRequests())
+	return m.up() && !m.keys.blocks() && (m.registration == nil || !m.registration.holdsRequests())
 }
 
 // WhenOnline calls then once: with nil as soon as a request can be sent, or with the
-// reason why none can, after limit or as soon as giveUp says so of a failure to connect.
+// reason why none can, after limit or as soon as giveUp says so of an obstacle.
 // A join that is still unanswered after limit holds the request back no longer.
 func (m *Member) WhenOnline(limit time.Duration, giveUp func(error) bool, then func(error)) {
 	if m.CanSend() {
@@ -29,17 +29,25 @@ func (m *Member) WhenOnline(limit time.Duration, giveUp func(error) bool, then f
 		return
 	}
 	m.conn.Link().Hurry() // Even a caller who gives up at once will be back.
-	conclude := func() {
-		if m.up() {
-			then(nil)
-		} else {
-			then(wire.Offline(m.conn.Err()))
-		}
+	hopeless := func() bool {
+		failed := m.conn.Err() != nil || m.keys.blocks() && m.Err() != nil && !m.registration.holdsRequests()
+		return failed && giveUp(m.obstacle())
 	}
-	w := m.wait(func() bool { return m.CanSend() || m.conn.Err() != nil && giveUp(m.conn.Err()) }, conclude)
+	w := m.wait(func() bool { return m.CanSend() || hopeless() }, func() { then(m.obstacle()) })
 	if w != nil {
 		w.timer = m.loop.After(limit, func() { m.release(w) })
 	}
+}
+
+// obstacle is why no request can leave, however the join ends.
+func (m *Member) obstacle() error {
+	switch {
+	case !m.up():
+		return wire.Offline(m.conn.Err())
+	case m.keys.blocks():
+		return m.noKey()
+	}
+	return nil
 }
 
 // WhenJoined calls then once: with nil when the member has joined, or with a failure that

@@ -29,6 +29,7 @@ var (
 	ErrUnconfirmed   = errors.New("not confirmed by the network")
 	ErrTimeout       = sipua.ErrTimeout
 	ErrOffline       = errors.New("offline")
+	ErrNoKey         = errors.New("there is no client-server key")
 	ErrClosed        = errors.New("the client is closed")
 	ErrUnknownGroup  = errors.New("the network does not know the group: check its ID")
 	ErrCallEnded     = errors.New("the call or session has ended")

@@ -32,6 +32,8 @@ type Reply struct {
 	sipmsg.Outcome
 	Response *sip.Response
 	Err      error
+	// Untrusted says that the body of the response failed the checks of protection, and was ignored.
+	Untrusted bool
 }
 
 // Unsendable is the reply to a request that could not be built.
@@ -75,7 +77,7 @@ func IsVerdict(err error) bool {
 
 // NeedsOperator reports whether err will last until somebody mends something.
 func NeedsOperator(err error) bool {
-	return IsVerdict(err) || errors.Is(err, sipua.ErrCertificate) || errors.Is(err, profile.ErrToken)
+	return IsVerdict(err) || errors.Is(err, sipua.ErrCertificate) || errors.Is(err, profile.ErrToken) || errors.Is(err, ErrNoKey)
 }
 
 // Translate puts an error of the SIP layer in the client's terms.
