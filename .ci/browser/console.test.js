@@ -2,24 +2,14 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { after, before, test } from "node:test";
-import { launch, openPage, otherGroup, rig, scratchDir, screenshot, startConsole } from "./rig.js";
+import {
+  button, engine, focused, gone, ladder, launch, logged, medic, openPage, otherGroup, press, read, rig, row, scratchDir, screenshot, sees,
+  startConsole, titled,
+} from "./rig.js";
 
 let browser;
 before(async () => { browser = await launch(); });
 after(() => browser.close());
-
-const engine = { user: "sip:engine-7@fire.example", organisation: "Station 7", at: [53.4075, -2.9919] };
-const ladder = { user: "sip:ladder-4@fire.example", organisation: "Station 4", at: [53.41, -2.98] };
-const medic = { user: "sip:medic-12@fire.example" };
-
-const row = (page, unit) => page.locator("#rows tr", { hasText: unit.user });
-const focused = (page, unit) => page.locator("#rows tr:focus-within", { hasText: unit.user });
-const button = (within, name) => within.getByRole("button", { name, exact: true });
-const sees = (within, text) => within.getByText(text).filter({ visible: true }).first().waitFor();
-const logged = (page, text) => page.locator("#timeline li", { hasText: text }).first().waitFor({ state: "attached" });
-// A page on a busy machine may call itself stale for a moment, so a title is waited for too.
-const titled = (page, title) => page.waitForFunction((wanted) => document.title === wanted, title);
-const gone = (locator) => locator.waitFor({ state: "hidden" });
 
 test("an alert appears, is cancelled from the page, and the handset's MEA returns to 1", async (t) => {
   const { page, network, requests, dispatcher } = await rig(t, browser);
@@ -33,10 +23,10 @@ test("an alert appears, is cancelled from the page, and the handset's MEA return
   await titled(page, "1 NEW ALERT · Dispatcher");
   await sees(page.locator("#scale"), "200 m");
 
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await button(page, "Keep alert").click();
   assert.ok(!requests.some((request) => request.method() === "POST"), "nothing is sent before the confirmation");
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await button(page, "Cancel alert").click();
   await network("await-state", { ...engine, MEA: 1 });
   await gone(row(page, engine));
@@ -57,7 +47,7 @@ test("markup from the network is shown as text", async (t) => {
   await network("alert", { ...engine, organisation: `${organisation}\u202eX` });
   await sees(row(page, engine), "A &amp; B");
   assert.equal(await row(page, engine).locator(".organisation").textContent(), `${organisation}\ufffdX`);
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await sees(page.getByRole("alertdialog"), organisation);
   assert.equal(await page.locator("img, b").count(), 0);
 });
@@ -66,7 +56,7 @@ test("the server's refusal is shown, and the alert stays", async (t) => {
   const { page, network } = await rig(t, browser);
   await network("forbid-cancels");
   await network("alert", engine);
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await button(page, "Cancel alert").click();
   await sees(page.getByRole("alertdialog"), /Refused by the server.*403 "Forbidden"/);
   await screenshot(page, "refusal");
@@ -79,7 +69,7 @@ test("the server's refusal is shown, and the alert stays", async (t) => {
 test("a second press while the confirmation is open is not cancelled", async (t) => {
   const { page, network } = await rig(t, browser);
   await network("alert", engine);
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await network("alert", engine);
   await sees(row(page, engine), "Repeated");
   await button(page, "Cancel alert").click();
@@ -88,7 +78,7 @@ test("a second press while the confirmation is open is not cancelled", async (t)
   await network("await-state", { ...engine, MEA: 3 });
 });
 
-test("the keyboard alone acknowledges and cancels, and keeps its place", async (t) => {
+test("the keyboard alone marks as seen and cancels, and keeps its place", async (t) => {
   const { page, network } = await rig(t, browser);
   await network("alert", engine);
   await network("alert", ladder);
@@ -102,8 +92,10 @@ test("the keyboard alone acknowledges and cancels, and keeps its place", async (
   await sees(row(page, medic), "No position");
   assert.equal(await focused(page, engine).count(), 1);
 
+  await read(row(page, engine));
   await page.keyboard.press("a");
   await sees(focused(page, engine), "Active");
+  await read(row(page, engine));
   await page.keyboard.press("c");
   await page.keyboard.press("Enter"); // The safe answer has the focus.
   await focused(page, engine).waitFor();
@@ -113,8 +105,9 @@ test("the keyboard alone acknowledges and cancels, and keeps its place", async (
 
   await page.keyboard.press("n");
   await focused(page, medic).waitFor();
+  for (const unit of [medic, ladder]) await read(row(page, unit));
   await page.keyboard.press("Shift+A");
-  await sees(page, "Nothing to acknowledge");
+  await sees(page, "Nothing new");
 });
 
 test("a group's imminent peril and emergency are shown and cancelled", async (t) => {
@@ -123,6 +116,7 @@ test("a group's imminent peril and emergency are shown and cancelled", async (t)
   await network("peril-call", engine);
   await sees(item, /engine-7, .* in a call/);
   await sees(item, "Imminent peril");
+  await read(item);
   await page.keyboard.press("g");
   for (const key of ["Tab", "Enter", "Tab", "Enter"]) await page.keyboard.press(key);
   await network("await-state", { ...engine, MIG: 1 });
@@ -131,13 +125,13 @@ test("a group's imminent peril and emergency are shown and cancelled", async (t)
   await network("emergency-call", ladder);
   await sees(item, /ladder-4, .*s ago/);
   await titled(page, "1 GROUP EMERGENCY · Dispatcher");
-  await button(item, "Cancel emergency…").click();
+  await press(item, "Cancel emergency…");
   await button(page, "Cancel emergency").click();
   await network("await-state", { ...ladder, MEG: 1 });
   await sees(item, "No emergency");
 });
 
-test("an alert that ends unseen waits to be acknowledged, with sound if asked", async (t) => {
+test("an alert that ends unseen waits to be seen, with sound", async (t) => {
   const { page, network } = await rig(t, browser);
   await page.evaluate(() => {
     const { start } = OscillatorNode.prototype;
@@ -146,20 +140,20 @@ test("an alert that ends unseen waits to be acknowledged, with sound if asked", 
       start.apply(this, args);
     };
   });
-  await button(page, "Sound off").click();
+  await page.getByRole("heading", { name: "MCPTT Dispatcher" }).click();
   await button(page, "Sound on").waitFor();
   await network("alert", engine);
   await network("cancel-alert", engine);
   await sees(row(page, engine), "Ended unseen");
   await page.waitForFunction(() => window.tones?.includes(960));
-  await button(row(page, engine), "Acknowledge").click();
+  await press(row(page, engine), "Mark seen");
   await gone(row(page, engine));
 });
 
 test("the board and the timeline survive a reload and a restart", async (t) => {
   const { page, network, dispatcher, restart } = await rig(t, browser, ["-state-dir", scratchDir(t)]);
   await network("alert", engine);
-  await button(row(page, engine), "Acknowledge").click();
+  await press(row(page, engine), "Mark seen");
   await sees(row(page, engine), "Active");
   await page.reload();
   await sees(row(page, engine), "Active");
@@ -168,9 +162,9 @@ test("the board and the timeline survive a reload and a restart", async (t) => {
   await sees(page, "Stale: no contact with the console");
   assert.equal((await restart()).address, dispatcher.address);
   await gone(page.locator("#warnings .warning"));
-  await logged(page, "Acknowledged engine-7");
+  await logged(page, "Seen: engine-7");
   await sees(row(page, engine), "Repeated"); // The server tells a new affiliate of the alerts that stand.
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await button(page, "Cancel alert").click();
   await network("await-state", { ...engine, MEA: 1 });
 });
@@ -192,7 +186,8 @@ test("without the token the page shows nothing, and says what to do", async (t) 
 test("a console that hangs and a network that is down are both called stale", async (t) => {
   const { page, network, dispatcher } = await rig(t, browser);
   await network("alert", engine);
-  await button(page, "Acknowledge all").click();
+  await read(row(page, engine));
+  await button(page, "Mark those in sight as seen").click();
   await sees(row(page, engine), "Active");
 
   dispatcher.child.kill("SIGSTOP"); // The connection stays open, so only the heartbeat can tell.
@@ -207,30 +202,42 @@ test("a console that hangs and a network that is down are both called stale", as
   await titled(page, "STALE: NETWORK LINK DOWN · Dispatcher");
   await sees(page, "Still active: 1 alert");
   await screenshot(page, "stale");
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await button(page, "Cancel alert").click();
   await sees(page.getByRole("alertdialog"), "Cancel not confirmed");
 });
 
-test("1,000 alerts can be searched, cancelled and acknowledged", async (t) => {
+test("10,000 alerts make few rows, and can be scrolled, searched and cancelled", async (t) => {
   const { page, network } = await rig(t, browser);
   await network("alert", engine);
-  await network("flood", { count: 999 });
-  await sees(page, "1,000 new alerts");
-  assert.deepEqual(await page.locator("#rows .name").allTextContents(),
-    [...Array.from({ length: 999 }, (_, i) => `unit-${String(998 - i).padStart(4, "0")}`), "engine-7"], "newest first");
+  await network("flood", { count: 9999 });
+  await sees(page, "10,000 new alerts");
+  const start = performance.now();
+  await page.reload();
+  await sees(page, "10,000 new alerts");
+  await page.evaluate(() => new Promise((painted) => requestAnimationFrame(() => setTimeout(painted))));
+  t.diagnostic(`from a reload to 10,000 alerts on the screen: ${Math.round(performance.now() - start)} ms`);
+
+  const names = () => page.locator("#rows .name").allTextContents();
+  const newest = (length) => Array.from({ length }, (_, i) => `unit-${9998 - i}`);
+  assert.deepEqual(await names(), newest(50));
+  assert.ok(await page.locator("*").count() < 3000, "the page's size does not grow with the alerts");
+  await sees(page, "9,950 more alerts");
+  await screenshot(page, "ten-thousand");
+  await page.locator("#board-note").scrollIntoViewIfNeeded();
+  await sees(page, "9,900 more alerts");
+  assert.deepEqual(await names(), newest(100));
+
   await page.keyboard.press("n");
-  await screenshot(page, "thousand");
   await page.keyboard.press("End");
   await focused(page, engine).waitFor();
   await page.keyboard.press("/");
   await page.keyboard.type("ENGINE-7");
-  await sees(page, "999 hidden by the filter");
+  await sees(page, "9,999 hidden by the filter");
+  await read(row(page, engine));
   for (const key of ["Enter", "c", "Tab", "Enter"]) await page.keyboard.press(key);
   await network("await-state", { ...engine, MEA: 1 });
-  await button(page, "Acknowledge all").click();
-  await sees(page, "Nothing to acknowledge");
-  await sees(page.locator("#alert-count"), "999 active");
+  await sees(page.locator("#alert-count"), "9,999 active");
 });
 
 test("tiles are fetched from the operator's server, on both sides of the antimeridian", async (t) => {
@@ -259,14 +266,15 @@ test("nothing is cut off or covered, from a wall display to a telephone", async 
   await network("peril-call", { ...medic, group: otherGroup });
   await network("emergency-call", ladder);
   await sees(page, "2 new alerts, 1 group emergency, 1 imminent peril");
-  for (const width of [1920, 1440, 1280, 1024, 970, 860, 700, 630, 500, 390, 320]) {
+  for (const width of [1920, 1440, 1366, 1280, 1024, 970, 860, 700, 630, 500, 390, 320]) {
     await page.setViewportSize({ width, height: 900 });
     await screenshot(page, `width-${width}`);
-    const overflowing = await page.evaluate(() => [...document.querySelectorAll("html, .scroll, header, .alarm, tbody tr, td, #groups li, button")]
+    const overflowing = await page.evaluate(() => [...document.querySelectorAll("html, .scroll, header, .alarm, tbody tr, th, td, #groups li, button")]
+      .filter((node) => !node.closest("thead") || node.closest("thead").clientHeight > 1)
       .filter((node) => node.scrollWidth > node.clientWidth).map((node) => `${node.localName}#${node.id}.${node.className}`));
     assert.deepEqual(overflowing, [], `at ${width} px`);
   }
-  await button(row(page, engine), "Cancel…").click();
+  await press(row(page, engine), "Cancel…");
   await button(page, "Cancel alert").click();
   await network("await-state", { ...engine, MEA: 1 });
 });
@@ -277,9 +285,10 @@ test("the demo needs nothing else", async (t) => {
   const { page } = await openPage(t, browser, dispatcher.address);
   await sees(page, "Demo: simulated units");
   for (const text of ["Alert from ladder-4", "Imminent peril on water-rescue from boat-2", "Emergency on fireground-1 from engine-7"]) await logged(page, text);
-  for (const user of ["tanker-31", "rescue-1", "hazmat-3", "medic-12"]) await row(page, { user }).press("a");
+  for (const user of ["tanker-31", "rescue-1", "hazmat-3", "medic-12"]) await press(row(page, { user }), "Mark seen");
   await row(page, engine).locator(".name").click();
-  await logged(page, "Acknowledged medic-12");
+  await logged(page, "Seen: medic-12");
+  await gone(page.locator("[aria-disabled=true]").first());
   await screenshot(page, "demo");
   await dispatcher.stop();
 });

@@ -50,7 +50,7 @@ export function scratchDir(t) {
 // openPage fails the test if a script throws or the content security policy is broken.
 export async function openPage(t, browser, address) {
   const context = await browser.newContext({ viewport: { width: 1440, height: 900 }, reducedMotion: "reduce" });
-  context.setDefaultTimeout(120000);
+  context.setDefaultTimeout(Number(process.env.PATIENCE ?? 120000));
   const page = await context.newPage();
   const faults = [];
   const requests = [];
@@ -77,8 +77,32 @@ export async function rig(t, browser, extraArgs = []) {
   for (const each of [group, otherGroup]) await network("await-affiliation", { group: each });
   const { page, requests } = await openPage(t, browser, dispatcher.address);
   await page.getByText("Link up", { exact: true }).waitFor();
-  const restart = () => startConsole(t, [...args, "-listen", new URL(dispatcher.address).host]);
+  const restart = (moreArgs = []) => startConsole(t, [...args, ...moreArgs, "-listen", new URL(dispatcher.address).host]);
   return { page, requests, network, dispatcher, restart };
+}
+
+export const engine = { user: "sip:engine-7@fire.example", organisation: "Station 7", at: [53.4075, -2.9919] };
+export const ladder = { user: "sip:ladder-4@fire.example", organisation: "Station 4", at: [53.41, -2.98] };
+export const medic = { user: "sip:medic-12@fire.example" };
+
+export const row = (page, unit) => page.locator("#rows tr", { hasText: unit.user });
+export const focused = (page, unit) => page.locator("#rows tr:focus-within", { hasText: unit.user });
+export const button = (within, name) => within.getByRole("button", { name, exact: true });
+export const sees = (within, text) => within.getByText(text).filter({ visible: true }).first().waitFor();
+export const logged = (page, text) => page.locator("#timeline li", { hasText: text }).first().waitFor({ state: "attached" });
+// A page on a busy machine may call itself stale for a moment, so a title is waited for too.
+export const titled = (page, title) => page.waitForFunction((wanted) => document.title === wanted, title);
+export const gone = (locator) => locator.waitFor({ state: "hidden" });
+
+// read waits until a row or a group has been in sight for long enough to take a key.
+export const read = (item) => item.and(item.page().locator("[data-readable]")).waitFor();
+
+// press clicks a button of a row or a group as a person does, who reads and then aims.
+export async function press(item, name) {
+  await button(item, name).scrollIntoViewIfNeeded();
+  await read(item);
+  await item.page().mouse.move(0, 0);
+  await button(item, name).click();
 }
 
 export async function screenshot(page, name) {

@@ -15,4 +15,4 @@ go build -o "$CONSOLE_BIN/" ./examples/dispatcher ./.ci/browser/network
 
 cd .ci/browser
 npm ci --ignore-scripts --no-audit --no-fund
-node --test --test-reporter=spec "$@" ./*.test.js
+node --test --test-concurrency=1 --test-reporter=spec "$@" ./*.test.js

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/mcptt"
 )
 
@@ -17,14 +18,14 @@ var (
 	errBadTarget   = errors.New(`"what" must be "alert", "emergency" or "peril"`)
 )
 
-// sighting is what an operator acknowledges: each alert and each group with its
+// sighting is what an operator marks as seen: each alert and each group with its
 // Updated. What has changed since then was not seen.
 type sighting struct {
 	Alerts map[cardID]millis    `json:"alerts"`
 	Groups map[mcptt.URI]millis `json:"groups"`
 }
 
-// acknowledge is the console's own affair: nothing goes to the network.
+// acknowledge marks as seen. It is the console's own affair: nothing goes to the network.
 func (d *desk) acknowledge(seen sighting) {
 	d.change(func() {
 		var lines []entry
@@ -37,7 +38,7 @@ func (d *desk) acknowledge(seen sighting) {
 		for group, updated := range seen.Groups {
 			if note := d.Alarms[group]; note.Unseen && note.Updated == updated {
 				note.Unseen = false
-				d.Alarms[group] = note
+				d.putNote(group, note)
 				lines = append(lines, entry{Kind: kindAcknowledged, Group: group})
 			}
 		}
@@ -67,7 +68,7 @@ const (
 	targetPeril     target = "peril"
 )
 
-// order is a cancel that an operator has confirmed.
+// order is a cancel or a dismissal that an operator has confirmed.
 type order struct {
 	What target `json:"what"`
 	// ID names an alert, and Group a group.
@@ -83,28 +84,83 @@ func (d *desk) cancel(ctx context.Context, o order) error {
 	case targetAlert:
 		return d.cancelAlert(ctx, o)
 	case targetEmergency:
-		return d.cancelPriority(o, kindEmergencyEnded, func() error { return d.client.CancelEmergency(ctx, o.Group, nil) })
+		return d.cancelPriority(o, mcptt.Emergency, kindEmergencyEnded, func() error { return d.client.CancelEmergency(ctx, o.Group, nil) })
 	case targetPeril:
-		return d.cancelPriority(o, kindPerilEnded, func() error { return d.client.CancelImminentPeril(ctx, o.Group) })
+		return d.cancelPriority(o, mcptt.ImminentPeril, kindPerilEnded, func() error { return d.client.CancelImminentPeril(ctx, o.Group) })
 	}
 	return errBadTarget
 }
 
-func (d *desk) cancelAlert(ctx context.Context, o order) error {
-	var c card
+// alertOf returns the alert of an order, which the operator has now seen.
+func (d *desk) alertOf(o order) (c card, err error) {
 	d.change(func() {
 		if c = d.Cards[o.ID]; c.active() && c.Updated == o.Updated {
 			d.markSeen(c)
+		} else {
+			err = errOvertaken
 		}
 	})
-	if !c.active() || c.Updated != o.Updated {
+	return c, err
+}
+
+// checkGroup does as much for an order on a group.
+func (d *desk) checkGroup(o order) error {
+	if !d.ifGroupUnchanged(o, func(note *groupNote) { note.Unseen = false }) {
 		return errOvertaken
 	}
-	err := d.sendAlertCancel(ctx, c)
-	if err != nil {
-		d.note(entry{Kind: kindCancelFailed, User: c.User, Group: c.Group, Detail: err.Error()})
+	return nil
+}
+
+// ifGroupUnchanged edits the group's note, unless it has had news since the order.
+func (d *desk) ifGroupUnchanged(o order, edit func(*groupNote)) (unchanged bool) {
+	d.change(func() {
+		note := d.Alarms[o.Group]
+		if unchanged = note.active() && note.Updated == o.Updated; unchanged {
+			edit(&note)
+			d.putNote(o.Group, note)
+		}
+	})
+	return unchanged
+}
+
+// ifAlertUnchanged does the same for the alert's card.
+func (d *desk) ifAlertUnchanged(o order, edit func(card)) {
+	d.change(func() {
+		if c := d.Cards[o.ID]; c.active() && c.Updated == o.Updated {
+			edit(c)
+		}
+	})
+}
+
+// unknownOutcome reports whether a cancel that failed may have taken effect all the same.
+func unknownOutcome(err error) bool {
+	silences := []error{mcptt.ErrTimeout, mcptt.ErrOffline, mcptt.ErrUnconfirmed, mcptt.ErrClosed, context.DeadlineExceeded}
+	return slices.ContainsFunc(silences, func(silence error) bool { return errors.Is(err, silence) })
+}
+
+func failureKind(err error) entryKind {
+	if unknownOutcome(err) {
+		return kindCancelUnconfirmed
 	}
-	return err
+	return kindCancelFailed
+}
+
+func (d *desk) cancelAlert(ctx context.Context, o order) error {
+	c, err := d.alertOf(o)
+	if err != nil {
+		return err
+	}
+	if err := d.sendAlertCancel(ctx, c); err != nil {
+		d.ifAlertUnchanged(o, func(c card) {
+			c.Unconfirmed = unknownOutcome(err)
+			d.put(c)
+		})
+		d.note(entry{Kind: failureKind(err), User: c.User, Group: c.Group, Detail: err.Error()})
+		return err
+	}
+	// No event comes for an alert that the desk remembered and the client's Store had lost.
+	d.ifAlertUnchanged(o, func(c card) { d.alertEnded(c.ID, d.client.User()) })
+	return nil
 }
 
 func (d *desk) sendAlertCancel(ctx context.Context, c card) error {
@@ -127,27 +183,64 @@ func (d *desk) sendAlertCancel(ctx context.Context, c card) error {
 	if slices.ContainsFunc(d.client.Alerts(), raisedSince) {
 		return errStillActive
 	}
-	// No event comes for an alert that the desk remembered and the client's Store had lost.
-	d.change(func() {
-		if d.Cards[c.ID].Updated == c.Updated {
-			d.alertEnded(c.ID, d.client.User())
-		}
-	})
 	return nil
 }
 
 // cancelPriority writes the timeline itself, since a server tells everyone of a
 // cancel but the one who asked.
-func (d *desk) cancelPriority(o order, ended entryKind, send func() error) error {
-	var note groupNote
-	d.read(func() { note = d.Alarms[o.Group] })
-	if !note.active() || note.Updated != o.Updated {
-		return errOvertaken
-	}
-	if err := send(); err != nil {
-		d.note(entry{Kind: kindCancelFailed, Group: o.Group, Detail: err.Error()})
+func (d *desk) cancelPriority(o order, priority mcptt.Priority, ended entryKind, send func() error) error {
+	if err := d.checkGroup(o); err != nil {
 		return err
 	}
+	if err := send(); err != nil {
+		d.ifGroupUnchanged(o, func(note *groupNote) { note.Unconfirmed = unknownOutcome(err) })
+		d.note(entry{Kind: failureKind(err), Group: o.Group, Detail: err.Error()})
+		return err
+	}
+	d.ifGroupUnchanged(o, func(note *groupNote) {
+		if note.Doubtful { // No change of state will follow.
+			*note.flag(priority) = false
+		}
+	})
 	d.note(entry{Kind: ended, Group: o.Group, By: d.client.User()})
+	return nil
+}
+
+// dismiss takes an alert, or a group's emergency and imminent peril, off this console
+// alone. The client may have forgotten them already.
+func (d *desk) dismiss(_ context.Context, o order) error {
+	switch o.What {
+	case targetAlert:
+		return d.dismissAlert(o)
+	case targetEmergency, targetPeril:
+		return d.dismissPriority(o)
+	}
+	return errBadTarget
+}
+
+func (d *desk) dismissAlert(o order) error {
+	c, err := d.alertOf(o)
+	if err != nil {
+		return err
+	}
+	if err := d.client.DismissAlert(c.Group, c.User); err != nil && !errors.Is(err, emergency.ErrNothingToCancel) {
+		return err
+	}
+	d.ifAlertUnchanged(o, func(c card) { d.remove(c.ID) })
+	d.note(entry{Kind: kindDismissed, User: c.User, Group: c.Group, Detail: "alert"})
+	return nil
+}
+
+func (d *desk) dismissPriority(o order) error {
+	if err := d.checkGroup(o); err != nil {
+		return err
+	}
+	if o.Group != "" {
+		if err := d.client.DismissEmergency(o.Group); err != nil && !errors.Is(err, emergency.ErrNothingToCancel) {
+			return err
+		}
+	}
+	d.ifGroupUnchanged(o, func(note *groupNote) { *note = groupNote{} })
+	d.note(entry{Kind: kindDismissed, Group: o.Group, Detail: string(o.What)})
 	return nil
 }

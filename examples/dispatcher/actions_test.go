@@ -82,6 +82,22 @@ func TestASecondPressIsNeitherAcknowledgedNorCancelledUnseen(t *testing.T) {
 	assert.Len(t, n.Alerts(), 1)
 }
 
+func TestADismissalTellsTheNetworkNothingAndLasts(t *testing.T) {
+	n, dir := newNetwork(t, nil), t.TempDir()
+	c, p := n.console("-state-dir", dir)
+	n.notify(engine, fireground)
+	shown := p.awaitCard(engine)
+	assert.True(t, c.dismiss(order{What: targetAlert, ID: shown.ID, Updated: shown.Updated - 1}).Overtaken)
+	require.Zero(t, c.dismiss(orderFor(shown)))
+	assert.Equal(t, []entry{{Kind: kindDismissed, User: engine, Group: fireground, Detail: "alert"}}, p.awaitEntries(kindDismissed))
+	assert.Empty(t, n.Requests("MESSAGE"))
+	c.stop()
+
+	_, p = n.console("-state-dir", dir)
+	assert.Empty(t, p.cards)
+	assert.False(t, p.logged(kindAlertEnded))
+}
+
 func TestAnAlertThatNamesNoGroupCanBeCancelled(t *testing.T) {
 	n := newNetwork(t, nil)
 	c, p := n.console()

@@ -48,6 +48,33 @@ func TestAnAlertThatEndsUnseenWaitsToBeAcknowledged(t *testing.T) {
 	assert.Empty(t, c.open().cards)
 }
 
+func TestAGroupsEmergencyThatEndsUnseenWaitsToBeSeen(t *testing.T) {
+	n, dir := newNetwork(t, nil), t.TempDir()
+	c, p := n.console("-state-dir", dir)
+	handset := n.call(engine, mcptt.Emergency)
+	began := p.awaitCaller(engine)
+	require.NoError(t, handset.CancelEmergency(t.Context(), fireground, nil))
+	p.await(func() bool { return !p.groups[0].active() })
+	c.stop()
+
+	c, p = n.console("-state-dir", dir)
+	assert.Equal(t, groupNote{By: engine, Updated: began.Updated, Unseen: true}, p.groups[0].groupNote)
+	c.acknowledge(sighting{Groups: map[mcptt.URI]millis{fireground: began.Updated}})
+	assert.Zero(t, c.open().groups[0].groupNote)
+}
+
+// The client gives a notice alone for an emergency call that it had to refuse.
+func TestANoticeWithNoChangeOfStateRaisesTheAlarm(t *testing.T) {
+	n := newNetwork(t, nil)
+	d := newDesk(n.handset(control), n.Config(control), newRecord(), now())
+	d.apply(mcptt.PriorityNotice{Group: fireground, User: engine, Priority: mcptt.Emergency})
+	d.apply(mcptt.Resynchronise{})
+	note := d.Alarms[fireground]
+	assert.Equal(t, groupNote{Emergency: true, By: engine, Updated: note.Updated, Unseen: true, Doubtful: true}, note)
+	d.apply(mcptt.PriorityNotice{Group: fireground, User: engine, Priority: mcptt.Emergency, Ended: true})
+	assert.False(t, d.Alarms[fireground].active())
+}
+
 func TestALostLinkIsShownAndPutsTheAlertsInDoubt(t *testing.T) {
 	n := newNetwork(t, nil)
 	_, p := n.console()
@@ -61,9 +88,10 @@ func TestALostLinkIsShownAndPutsTheAlertsInDoubt(t *testing.T) {
 func TestARefusedAffiliationIsShown(t *testing.T) {
 	n := newNetwork(t, &mcptttest.Options{Groups: []mcptttest.Group{{ID: rescue, Closed: true}}})
 	_, p := n.console("-group", string(rescue))
-	p.await(func() bool { return p.groups[1].Refusal != "" })
+	p.await(func() bool { return p.logged(kindProblem) })
 	assert.Equal(t, rescue, p.groups[1].ID)
 	assert.True(t, p.groups[1].Deaf)
+	assert.Equal(t, p.entries(kindProblem)[0].Detail, p.groups[1].Refusal)
 }
 
 func TestResynchroniseMakesUpForDroppedEvents(t *testing.T) {

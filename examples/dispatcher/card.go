@@ -20,7 +20,7 @@ func cardIDOf(group, user mcptt.URI) cardID {
 }
 
 // card is an alert as the board shows it. One that ends before anybody has
-// acknowledged it stays until somebody does.
+// seen it stays until somebody has.
 type card struct {
 	ID           cardID    `json:"id"`
 	Group        mcptt.URI `json:"group"`
@@ -30,22 +30,31 @@ type card struct {
 	Fix          fix       `json:"fix,omitzero"`
 	Raised       millis    `json:"raised"`
 	Updated      millis    `json:"updated"`
+	// Began is the time of its first fix, if that is before Raised, which is only when
+	// this console heard of it.
+	Began millis `json:"began,omitempty"`
 	// Serial is that of its latest entry in the timeline. It orders alerts of the same millisecond.
 	Serial int64 `json:"serial"`
 
 	Unseen bool `json:"unseen,omitempty"`
 	// Doubtful means not heard of since an outage, in which its cancel may have been missed.
-	Doubtful bool      `json:"doubtful,omitempty"`
-	Ended    millis    `json:"ended,omitempty"`
-	EndedBy  mcptt.URI `json:"endedBy,omitempty"`
+	Doubtful bool `json:"doubtful,omitempty"`
+	// Unconfirmed means that a cancel went out, and that nobody has said what came of it.
+	Unconfirmed bool      `json:"unconfirmed,omitempty"`
+	Ended       millis    `json:"ended,omitempty"`
+	EndedBy     mcptt.URI `json:"endedBy,omitempty"`
 }
 
 func newCard(alert mcptt.Alert) card {
-	return card{
+	c := card{
 		ID: cardIDOf(alert.Group, alert.User), Group: alert.Group.Canonical(), User: alert.User, Alias: alert.Alias,
 		Organisation: clip(alert.Organisation), Fix: newFix(alert.Position),
 		Raised: alert.Raised.UnixMilli(), Updated: alert.Updated.UnixMilli(), Unseen: true,
 	}
+	if c.Fix.Taken > 0 && c.Fix.Taken < c.Raised {
+		c.Began = c.Fix.Taken
+	}
+	return c
 }
 
 func (c card) active() bool { return c.ID != "" && c.Ended == 0 }

@@ -7,7 +7,7 @@ import (
 )
 
 // desk is what the operators share: the client's board, what they have
-// acknowledged of it, and the timeline. Every open page shows the same desk.
+// seen of it, and the timeline. Every open page shows the same desk.
 type desk struct {
 	client *mcptt.Client
 	// watched are the groups that the console was told to listen to.
@@ -19,33 +19,16 @@ type desk struct {
 	ended    int // how many of the cards have ended
 	standing mcptt.ConnectionStatus
 	since    millis // when the link last came up or went down
-	// refusals say why the network refused an affiliation.
-	refusals map[mcptt.URI]string
 	// unsaved is why the record cannot be written, if it cannot.
 	unsaved string
 	changed chan struct{}
 }
 
-// groupNote is what the desk remembers of a group in emergency or imminent peril.
-type groupNote struct {
-	Emergency bool `json:"emergency,omitempty"`
-	Peril     bool `json:"peril,omitempty"`
-	// By is the latest user in trouble, and Updated when the group last had news.
-	By      mcptt.URI `json:"by,omitempty"`
-	Updated millis    `json:"updated,omitempty"`
-	Unseen  bool      `json:"unseen,omitempty"`
-}
-
-func (n groupNote) active() bool { return n.Emergency || n.Peril }
-
-// renew asks for an acknowledgement that no earlier one can stand for.
-func (n *groupNote) renew() { n.Updated, n.Unseen = max(now(), n.Updated+1), true }
-
 // newDesk takes up a past record, with a client that was made after started.
 func newDesk(client *mcptt.Client, config mcptt.Config, past record, started millis) *desk {
 	d := &desk{
 		client: client, affiliates: !config.NoRegister, record: past, since: started,
-		refusals: map[mcptt.URI]string{}, changed: make(chan struct{}),
+		changed: make(chan struct{}),
 	}
 	for _, group := range config.Groups {
 		d.watched = append(d.watched, group.Canonical())
@@ -56,8 +39,10 @@ func newDesk(client *mcptt.Client, config mcptt.Config, past record, started mil
 		}
 	}
 	d.Timeline.add(entry{Kind: kindStarted})
-	for group := range d.Alarms {
-		if !noteOf(client.State(group)).active() {
+	for group, note := range d.Alarms {
+		if note.active() && !noteOf(client.State(group)).active() {
+			note.Doubtful = true
+			d.Alarms[group] = note
 			d.Timeline.add(entry{Kind: kindProblem, Group: group, Detail: "Its emergency or imminent peril was not restored, and may still hold."})
 		}
 	}

@@ -4,11 +4,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/mcptt"
 )
 
-// maxEnded limits the alerts that have ended and still wait to be acknowledged.
+// maxEnded limits the alerts that have ended and still wait to be seen.
 // Past it, an alert that ends is only in the timeline.
 const maxEnded = 1000
 
@@ -26,8 +25,7 @@ func (d *desk) apply(event mcptt.Event) {
 	case mcptt.AlertRaised:
 		d.alertRaised(e.Alert, e.Repeat)
 	case mcptt.AlertCancelled:
-		d.alertEnded(cardIDOf(e.Group, e.User), e.By)
-		d.alertEnded(cardIDOf("", e.User), e.By) // One that named no group ends with any cancel of its user's.
+		d.alertCancelled(e)
 	case mcptt.PriorityNotice:
 		d.priorityNoticed(e)
 	case mcptt.StateChanged:
@@ -35,9 +33,11 @@ func (d *desk) apply(event mcptt.Event) {
 	case mcptt.ConnectionChanged:
 		d.linkIs(e.Connection)
 	case mcptt.AffiliationChanged:
-		d.affiliationChanged(e)
+		if e.Err != nil {
+			d.Timeline.add(entry{Kind: kindProblem, Group: e.Group.Canonical(), Detail: e.Err.Error()})
+		}
 	case mcptt.Unconfirmed:
-		d.Timeline.add(entry{Kind: kindUnconfirmed, Group: e.Group})
+		d.Timeline.add(entry{Kind: kindUnconfirmed, Group: e.Group, Detail: e.Advice})
 	case mcptt.Problem:
 		d.Timeline.add(entry{Kind: kindProblem, Detail: e.Err.Error()})
 	case mcptt.Resynchronise:
@@ -74,7 +74,7 @@ func (d *desk) resynchronise() {
 	d.linkIs(d.client.Connection())
 }
 
-// alertRaised asks for a new acknowledgement even of a repeat: a second press of
+// alertRaised raises the alarm anew even for a repeat: a second press of
 // the button looks the same as a server's replay, and must not pass unnoticed.
 func (d *desk) alertRaised(alert mcptt.Alert, repeat bool) {
 	c := newCard(alert)
@@ -84,11 +84,19 @@ func (d *desk) alertRaised(alert mcptt.Alert, repeat bool) {
 	}
 	kind := kindAlert
 	if known.active() && known.Raised == c.Raised {
-		kind = kindRepeat
+		kind, c.Began = kindRepeat, known.Began
 	}
 	d.Timeline.add(entry{Kind: kind, User: c.User, Group: c.Group})
 	c.Serial = d.Timeline.last().Serial
 	d.put(c)
+}
+
+func (d *desk) alertCancelled(cancel mcptt.AlertCancelled) {
+	if cancel.Dismissed {
+		return // The desk asked for it, and has dealt with the card.
+	}
+	d.alertEnded(cardIDOf(cancel.Group, cancel.User), cancel.By)
+	d.alertEnded(cardIDOf("", cancel.User), cancel.By) // One that named no group ends with any cancel of its user's.
 }
 
 func (d *desk) alertEnded(id cardID, by mcptt.URI) {
@@ -101,50 +109,8 @@ func (d *desk) alertEnded(id cardID, by mcptt.URI) {
 		d.remove(id)
 		return
 	}
-	c.Ended, c.EndedBy, c.Doubtful = now(), by, false
+	c.Ended, c.EndedBy, c.Doubtful, c.Unconfirmed = now(), by, false, false
 	d.put(c)
-}
-
-func (d *desk) priorityNoticed(notice mcptt.PriorityNotice) {
-	began, ended := kindEmergency, kindEmergencyEnded
-	if notice.Priority == mcptt.ImminentPeril {
-		began, ended = kindPeril, kindPerilEnded
-	}
-	group := notice.Group.Canonical()
-	if notice.Ended {
-		d.Timeline.add(entry{Kind: ended, Group: group, By: notice.User})
-		return
-	}
-	d.Timeline.add(entry{Kind: began, Group: group, User: notice.User})
-	note := d.Alarms[group]
-	outranked := notice.Priority == mcptt.ImminentPeril && note.Emergency
-	if group == "" || notice.User == "" || outranked || note.By.Equal(notice.User) {
-		return
-	}
-	// A further user in trouble is news, even on a group that was acknowledged.
-	note.By = notice.User
-	note.renew()
-	d.Alarms[group] = note
-}
-
-// noteOf counts a state that is being cancelled as one that still holds.
-func noteOf(state mcptt.State) groupNote {
-	return groupNote{Emergency: state.MEG != emergency.MEGNoEmergency, Peril: state.MIG != emergency.MIGNoImminentPeril}
-}
-
-func (d *desk) groupIs(group mcptt.URI, state mcptt.State) {
-	group = group.Canonical()
-	current := noteOf(state)
-	if !current.active() {
-		delete(d.Alarms, group)
-		return
-	}
-	note := d.Alarms[group]
-	if current.Emergency && !note.Emergency || current.Peril && !note.Peril {
-		note.renew()
-	}
-	note.Emergency, note.Peril = current.Emergency, current.Peril
-	d.Alarms[group] = note
 }
 
 func (d *desk) linkIs(link mcptt.Connection) {
@@ -166,15 +132,6 @@ func (d *desk) doubt(outage millis) {
 	for id, c := range d.Cards {
 		c.Doubtful = c.active() && (c.Doubtful || c.Updated < outage)
 		d.Cards[id] = c
-	}
-}
-
-func (d *desk) affiliationChanged(change mcptt.AffiliationChanged) {
-	group := change.Group.Canonical()
-	delete(d.refusals, group)
-	if change.Err != nil {
-		d.refusals[group] = errorText(change.Err)
-		d.Timeline.add(entry{Kind: kindProblem, Group: group, Detail: change.Err.Error()})
 	}
 }
 

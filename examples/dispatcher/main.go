@@ -1,6 +1,6 @@
 // Dispatcher is a web console for emergency alerts: a live board, a plot of
-// positions, the state of each group and a timeline. An operator acknowledges
-// alerts on it, and cancels them. It uses only the public API.
+// positions, the state of each group and a timeline. An operator marks
+// alerts as seen on it, and cancels them. It uses only the public API.
 //
 //	go run ./examples/dispatcher -demo
 //

@@ -73,7 +73,7 @@ func (stored recordV1) record() (record, error) {
 		r.Cards[c.ID] = c
 	}
 	for group, note := range stored.Groups {
-		if note.active() {
+		if note.active() || note.Unseen {
 			r.Alarms[group.Canonical()] = note
 		}
 	}

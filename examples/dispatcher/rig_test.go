@@ -157,8 +157,11 @@ func (c *console) acknowledge(seen sighting) {
 }
 
 // cancel returns the zero failure if the cancel was accepted.
-func (c *console) cancel(o order) (f failure) {
-	if got := c.do(c.request(http.MethodPost, "/api/cancel", encode(c.t, o))); got.code != http.StatusNoContent {
+func (c *console) cancel(o order) failure  { return c.send("/api/cancel", o) }
+func (c *console) dismiss(o order) failure { return c.send("/api/dismiss", o) }
+
+func (c *console) send(path string, o order) (f failure) {
+	if got := c.do(c.request(http.MethodPost, path, encode(c.t, o))); got.code != http.StatusNoContent {
 		require.Equal(c.t, http.StatusConflict, got.code)
 		require.NoError(c.t, json.Unmarshal([]byte(got.body), &f))
 	}

@@ -19,8 +19,8 @@ import (
 const (
 	tokenFile  = "console.token"
 	recordFile = "console.json"
-	// savePace is the most that a crash loses of the timeline and the
-	// acknowledgements. The alerts themselves are in the client's Store.
+	// savePace is the most that a crash loses of the timeline and of what
+	// was seen. The alerts themselves are in the client's Store.
 	savePace = time.Second
 )
 

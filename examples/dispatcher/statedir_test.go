@@ -104,6 +104,22 @@ func TestFormat1Opens(t *testing.T) {
 		{Serial: 44, Time: 1790000005000, Kind: kindAlertEnded, User: ladder, Group: fireground, By: ladder},
 	}, p.timeline[:4])
 	assert.True(t, p.reports("was not restored, and may still hold"), "the fixture has no Store, which holds the groups' states")
+	assert.Equal(t, groupNote{Emergency: true, By: engine, Updated: 1790000003000, Unseen: true, Doubtful: true}, p.groups[0].groupNote)
+	assert.Zero(t, c.dismiss(order{What: targetEmergency, Group: fireground, Updated: 1790000003000}))
+	assert.Zero(t, c.open().groups[0].groupNote)
+}
+
+func TestTheKeysAddedToFormat1Open(t *testing.T) {
+	past, err := decodeRecord([]byte(contentOf(t, "testdata", "format1-doubts.json")))
+	require.NoError(t, err)
+	id := cardIDOf(fireground, engine)
+	assert.Equal(t, map[cardID]card{id: {
+		ID: id, Group: fireground, User: engine, Raised: 1790000061000, Updated: 1790000061000, Began: 1790000001000, Unconfirmed: true,
+	}}, past.Cards)
+	assert.Equal(t, map[mcptt.URI]groupNote{
+		fireground: {Emergency: true, Updated: 1790000003000, Doubtful: true, Unconfirmed: true},
+		rescue:     {By: ladder, Updated: 1790000003500, Unseen: true},
+	}, past.Alarms)
 }
 
 func TestAnAlertThatTheStoreLostStaysUntilItIsCancelled(t *testing.T) {

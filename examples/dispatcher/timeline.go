@@ -13,20 +13,22 @@ const maxEntries = 2000
 type entryKind string
 
 const (
-	kindStarted        entryKind = "started"
-	kindAlert          entryKind = "alert"
-	kindRepeat         entryKind = "repeat"
-	kindAlertEnded     entryKind = "alert-ended"
-	kindAcknowledged   entryKind = "acknowledged"
-	kindEmergency      entryKind = "emergency"
-	kindEmergencyEnded entryKind = "emergency-ended"
-	kindPeril          entryKind = "peril"
-	kindPerilEnded     entryKind = "peril-ended"
-	kindCancelFailed   entryKind = "cancel-failed"
-	kindUnconfirmed    entryKind = "unconfirmed"
-	kindLinkUp         entryKind = "link-up"
-	kindLinkDown       entryKind = "link-down"
-	kindProblem        entryKind = "problem"
+	kindStarted           entryKind = "started"
+	kindAlert             entryKind = "alert"
+	kindRepeat            entryKind = "repeat"
+	kindAlertEnded        entryKind = "alert-ended"
+	kindAcknowledged      entryKind = "acknowledged"
+	kindEmergency         entryKind = "emergency"
+	kindEmergencyEnded    entryKind = "emergency-ended"
+	kindPeril             entryKind = "peril"
+	kindPerilEnded        entryKind = "peril-ended"
+	kindCancelFailed      entryKind = "cancel-failed"
+	kindCancelUnconfirmed entryKind = "cancel-unconfirmed"
+	kindDismissed         entryKind = "dismissed"
+	kindUnconfirmed       entryKind = "unconfirmed"
+	kindLinkUp            entryKind = "link-up"
+	kindLinkDown          entryKind = "link-down"
+	kindProblem           entryKind = "problem"
 )
 
 // entry is one line of the timeline. It never holds a position.

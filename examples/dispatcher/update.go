@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/sdk/mcptt"
-	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // update is one server-sent event. The first on a stream has everything, and each
@@ -40,7 +39,8 @@ type linkView struct {
 type groupView struct {
 	ID mcptt.URI `json:"id"`
 	groupNote
-	// Deaf means that the console should be affiliated and is not, so it gets no alerts.
+	// Deaf means that the console should be affiliated and is not, so it gets no
+	// alerts. Refusal says why.
 	Deaf    bool   `json:"deaf,omitempty"`
 	Refusal string `json:"refusal,omitempty"`
 	InCall  bool   `json:"inCall,omitempty"`
@@ -88,22 +88,22 @@ func (c *cursor) advance(cards map[cardID]card) (changed []card, gone []cardID) 
 	return changed, gone
 }
 
-// groupViews lists the watched groups in the operator's order, and then any other that is in trouble.
+// groupViews lists the watched groups in the operator's order, and then any other
+// that the console hears or that is in trouble.
 func (d *desk) groupViews() []groupView {
-	affiliations, inCall := d.client.Affiliations(), map[mcptt.URI]bool{}
+	hearing, inCall := d.client.Hearing(), map[mcptt.URI]bool{}
 	for _, call := range d.client.Calls() {
 		inCall[call.Group().Canonical()] = true
 	}
 	views, listed := []groupView{}, map[mcptt.URI]bool{}
-	for i, id := range slices.Concat(d.watched, slices.Sorted(maps.Keys(d.Alarms))) {
+	for _, id := range slices.Concat(d.watched, slices.Sorted(maps.Keys(hearing)), slices.Sorted(maps.Keys(d.Alarms))) {
 		if listed[id] {
 			continue
 		}
 		listed[id] = true
-		deaf := i < len(d.watched) && d.affiliates && affiliations[id] != xmlbody.Affiliated
-		view := groupView{ID: id, Deaf: deaf, Refusal: d.refusals[id], InCall: inCall[id]}
-		if note := d.Alarms[id]; note.active() { // A notice comes just ahead of the change of state.
-			view.groupNote = note
+		view := groupView{ID: id, groupNote: d.Alarms[id], InCall: inCall[id]}
+		if reason := hearing[id]; reason != nil && d.affiliates {
+			view.Deaf, view.Refusal = true, errorText(reason)
 		}
 		views = append(views, view)
 	}

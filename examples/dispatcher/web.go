@@ -46,7 +46,8 @@ func (s *web) handler(a access) http.Handler {
 	api := http.NewServeMux()
 	api.HandleFunc("GET /api/events", s.events)
 	api.HandleFunc("POST /api/acknowledge", s.acknowledge)
-	api.HandleFunc("POST /api/cancel", s.cancel)
+	api.HandleFunc("POST /api/cancel", obey(s.desk.cancel))
+	api.HandleFunc("POST /api/dismiss", obey(s.desk.dismiss))
 
 	mux := http.NewServeMux()
 	mux.Handle("/api/", sameOrigin(withToken(a.token, api)))
@@ -116,21 +117,23 @@ func (s *web) acknowledge(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (s *web) cancel(w http.ResponseWriter, r *http.Request) {
-	o, ok := decode[order](w, r)
-	if !ok {
-		return
-	}
-	// The outcome belongs in the timeline even if the page has gone.
-	ctx, stop := context.WithTimeout(context.WithoutCancel(r.Context()), cancelTimeout)
-	defer stop()
-	switch err := s.desk.cancel(ctx, o); {
-	case err == nil:
-		w.WriteHeader(http.StatusNoContent)
-	case errors.Is(err, errBadTarget):
-		reply(w, http.StatusBadRequest, newFailure(err))
-	default:
-		reply(w, http.StatusConflict, newFailure(err))
+func obey(carryOut func(context.Context, order) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		o, ok := decode[order](w, r)
+		if !ok {
+			return
+		}
+		// The outcome belongs in the timeline even if the page has gone.
+		ctx, stop := context.WithTimeout(context.WithoutCancel(r.Context()), cancelTimeout)
+		defer stop()
+		switch err := carryOut(ctx, o); {
+		case err == nil:
+			w.WriteHeader(http.StatusNoContent)
+		case errors.Is(err, errBadTarget):
+			reply(w, http.StatusBadRequest, newFailure(err))
+		default:
+			reply(w, http.StatusConflict, newFailure(err))
+		}
 	}
 }
 
@@ -160,12 +163,9 @@ type failure struct {
 }
 
 func newFailure(err error) failure {
-	f := failure{Error: errorText(err), Overtaken: errors.Is(err, errOvertaken)}
+	f := failure{Error: errorText(err), Unknown: unknownOutcome(err), Overtaken: errors.Is(err, errOvertaken)}
 	if rejection, refused := errors.AsType[*mcptt.Rejection](err); refused {
 		f.Status, f.Warning = rejection.Status, int(rejection.Warning.Code)
-	}
-	for _, silence := range []error{mcptt.ErrTimeout, mcptt.ErrOffline, mcptt.ErrUnconfirmed, mcptt.ErrClosed, context.DeadlineExceeded} {
-		f.Unknown = f.Unknown || errors.Is(err, silence)
 	}
 	return f
 }

@@ -28,6 +28,9 @@ type command struct {
 	Organisation string
 	At           *[2]float64
 	Count        int
+	// FixAge is that of an alert's position, in seconds.
+	FixAge int
+	Quirks mcptttest.Quirks
 	// MEA, MEG and MIG are the states to wait for, where not zero.
 	MEA emergency.MEA
 	MEG emergency.MEG
@@ -63,6 +66,12 @@ func (n *network) obey(ctx context.Context, c command) error {
 		return n.server.Wait(ctx, func() bool { return slices.Contains(n.server.Group(c.Group).Affiliated, dispatcher) })
 	case "forbid-cancels":
 		return n.server.SetUser(mcptttest.User{ID: dispatcher, Deny: []profile.Action{profile.CancelAlert, profile.CancelEmergency}})
+	case "quirks":
+		return n.server.SetQuirks(c.Quirks)
+	case "emergency-notice":
+		info := xmlbody.Info{CallingUser: c.User, CallingGroup: c.Group, Indications: emergency.Indications{Emergency: emergency.True}}
+		_, err := n.server.Notify(ctx, dispatcher, mcptttest.Content{Info: info})
+		return err
 	case "flood":
 		return n.flood(ctx, c)
 	case "close":
@@ -78,6 +87,7 @@ func (n *network) obey(ctx context.Context, c command) error {
 		var options mcptt.AlertOptions
 		if c.At != nil {
 			options.Position = location.At(c.At[0], c.At[1])
+			options.Position.Time = time.Now().Add(-time.Duration(c.FixAge) * time.Second)
 		}
 		_, err = handset.SendAlert(ctx, c.Group, &options)
 	case "cancel-alert":

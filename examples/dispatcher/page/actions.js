@@ -1,16 +1,16 @@
-// What an operator can do: acknowledge, and cancel after a confirmation.
+// What an operator can do: mark as seen, and cancel or dismiss after a confirmation.
 
 import { act } from "./api.js";
-import { byId, element, setText, toast, warning } from "./dom.js";
+import { byId, element, setText, show, toast, warning } from "./dom.js";
 import { groupName, moment, unitName } from "./format.js";
 import { now } from "./model.js";
 
-export async function acknowledge(alerts, groups = []) {
+export async function markSeen(alerts, groups = []) {
   const failure = await act("acknowledge", {
     alerts: Object.fromEntries(alerts.map((alert) => [alert.id, alert.updated])),
     groups: Object.fromEntries(groups.map((group) => [group.id, group.updated])),
   });
-  if (failure) toast(`Not acknowledged: ${failure.error}.`, true);
+  if (failure) toast(`Not marked as seen: ${failure.error}.`, true);
 }
 
 export function cancelAlert(alert) {
@@ -18,7 +18,8 @@ export function cancelAlert(alert) {
     order: { what: "alert", id: alert.id, updated: alert.updated },
     noun: "alert",
     subject: `the alert of ${unitName(alert.user)}`,
-    facts: { Unit: alert.user, Alias: alert.alias, Organisation: alert.organisation, Group: alert.group, Raised: moment(alert.raised, now()) },
+    facts: { Unit: alert.user, Alias: alert.alias, Organisation: alert.organisation, Group: alert.group, Heard: moment(alert.raised, now()) },
+    inDoubt: alert.unconfirmed || alert.doubtful,
     effect: "This ends the alert for everyone on the group. Be sure that the unit is safe.",
   });
 }
@@ -31,6 +32,7 @@ export function cancelPriority(group, what) {
     noun,
     subject: `the ${noun} on ${groupName(group.id)}`,
     facts: { Group: group.id, "Last unit": group.by, "Last heard": moment(group.updated, now()) },
+    inDoubt: group.unconfirmed || group.doubtful,
     effect: `This ends the ${noun} for everyone on the group. The units' alerts stay.`,
   });
 }
@@ -39,6 +41,7 @@ const dialog = byId("confirm");
 const keep = byId("confirm-keep");
 const send = byId("confirm-send");
 const outcome = byId("confirm-outcome");
+const dismissal = byId("confirm-dismissal");
 
 // question is what the dialogue is asking. Updates to the board never change it.
 let question;
@@ -51,6 +54,7 @@ function ask(asked) {
   setText(byId("confirm-effect"), asked.effect);
   outcome.replaceChildren();
   send.hidden = false;
+  dismissal.hidden = !asked.inDoubt;
   setButtons(`Keep ${asked.noun}`, `Cancel ${asked.noun}`);
   dialog.showModal();
 }
@@ -61,29 +65,32 @@ function setButtons(keepLabel, sendLabel) {
   send.setAttribute("aria-disabled", Boolean(question.waiting));
 }
 
-async function sendCancel() {
+// carryOut sends the order to "cancel" or to "dismiss".
+async function carryOut(action) {
   const asked = question;
   if (asked.waiting) return;
   asked.waiting = true;
   outcome.replaceChildren();
+  keep.focus();
+  dismissal.hidden = true;
   setButtons("Close", "Waiting for the server…");
-  const failure = await act("cancel", asked.order);
+  const failure = await act(action, asked.order);
   asked.waiting = false;
   const showing = dialog.open && question === asked;
   if (!failure) {
     if (showing) dialog.close();
-    toast(`The server accepted the cancel of ${asked.subject}.`);
+    toast(action === "cancel" ? `The server accepted the cancel of ${asked.subject}.` : `Dismissed ${asked.subject}. The network was not told.`);
   } else if (showing) {
-    outcome.replaceChildren(warning(verdict(failure), sentence(failure.error)));
+    outcome.replaceChildren(warning(verdict(action, failure), sentence(failure.error)));
     setButtons("Close", "Try again");
-    send.hidden = Boolean(failure.overtaken);
-    keep.focus();
+    for (const choice of [send, dismissal]) show(choice, !failure.overtaken, keep);
   } else {
-    toast(`${verdict(failure)}: ${asked.subject}. ${sentence(failure.error)}`, true);
+    toast(`${verdict(action, failure)}: ${asked.subject}. ${sentence(failure.error)}`, true);
   }
 }
 
-function verdict(failure) {
+function verdict(action, failure) {
+  if (action === "dismiss") return "Not dismissed";
   if (failure.status) return "Refused by the server";
   return failure.unknown ? "Cancel not confirmed" : "Not cancelled";
 }
@@ -92,6 +99,8 @@ const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 
 export function startActions(onClose) {
   keep.addEventListener("click", () => dialog.close());
-  send.addEventListener("click", sendCancel);
+  // The second half of a double click was aimed at whatever stood there before.
+  send.addEventListener("click", ({ detail }) => detail < 2 && carryOut("cancel"));
+  byId("confirm-dismiss").addEventListener("click", ({ detail }) => detail < 2 && carryOut("dismiss"));
   dialog.addEventListener("close", () => onClose(question.order.what));
 }

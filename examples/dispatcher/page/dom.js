@@ -40,7 +40,7 @@ export function arrange(parent, nodes) {
 
 // show hides or shows a control. If it had the focus, that goes to heir.
 export function show(control, visible, heir) {
-  if (!visible && control === document.activeElement) heir.focus({ preventScroll: true });
+  if (!visible && control.contains(document.activeElement)) heir.focus({ preventScroll: true });
   control.hidden = !visible;
 }
 

@@ -41,6 +41,28 @@ export function fit(points, width, height) {
 // zoom multiplies a view's size, between the whole world and 10 cm to the pixel.
 export const zoom = (view, factor) => ({ ...view, size: clamp(view.size * factor, 128, Math.max(128, parallelLength(view.y) * 10)) });
 
+// cluster puts each mark, in order, with an earlier one that is within reach of it on
+// the screen. It returns the lists, each of which is drawn at its first mark.
+export function cluster(marks, reach) {
+  const cells = new Map();
+  const clusters = [];
+  for (const mark of marks) {
+    const [column, row] = [Math.floor(mark.at.x / reach), Math.floor(mark.at.y / reach)];
+    const key = (across, down) => (column + across) * 65536 + row + down;
+    let home;
+    for (let i = 0; i < 9 && !home; i++) {
+      home = cells.get(key((i % 3) - 1, Math.floor(i / 3) - 1))?.find(([{ at }]) => Math.hypot(at.x - mark.at.x, at.y - mark.at.y) < reach);
+    }
+    if (!home) {
+      home = [];
+      clusters.push(home);
+      cells.set(key(0, 0), [...(cells.get(key(0, 0)) ?? []), home]);
+    }
+    home.push(mark);
+  }
+  return clusters;
+}
+
 // roundDown gives the largest 1, 2 or 5 times a power of ten that is no more than value.
 export function roundDown(value) {
   const power = 10 ** Math.floor(Math.log10(value));

@@ -1,28 +1,40 @@
 // Joins the parts of the page, and holds the keys that work everywhere.
 
-import { acknowledge, startActions } from "./actions.js";
+import { markSeen, startActions } from "./actions.js";
 import { listen } from "./api.js";
-import { focusBoard, goTo, renderBoard, startBoard } from "./board.js";
-import { byId } from "./dom.js";
-import { focusGroups, renderGroups } from "./groups.js";
+import { startAttention, watching } from "./attention.js";
+import { focusBoard, goTo, leaveFilter, readAlerts, renderBoard, startBoard } from "./board.js";
+import { byId, toast } from "./dom.js";
+import { focusGroups, readGroups, renderGroups } from "./groups.js";
 import { apply, model, unseenAlerts, unseenGroups } from "./model.js";
 import { highlight, renderPlot, startPlot } from "./plot.js";
-import { sound, startSound, toggleSound } from "./sound.js";
+import { count } from "./format.js";
+import { renderSound, sound, startSound, toggleSound } from "./sound.js";
 import { faults, renderStatus } from "./status.js";
 import { renderTimeline } from "./timeline.js";
 
 // Each update renders at once: in a hidden tab, timers are slowed and frames stop.
 function render() {
-  renderStatus();
   if (unseenAlerts().length + unseenGroups().length > 0) sound("alarm");
   else if (faults().length > 0) sound("fault");
-  renderBoard();
-  renderGroups();
+  watching(() => {
+    renderStatus();
+    renderSound();
+    renderBoard();
+    renderGroups();
+  });
   renderPlot();
   renderTimeline();
 }
 
-const acknowledgeAll = () => acknowledge(unseenAlerts(), unseenGroups());
+// markAllRead leaves whatever is out of sight, or has only just come.
+function markAllRead() {
+  const [alerts, groups] = [readAlerts(), readGroups()];
+  const left = unseenAlerts().length + unseenGroups().length - alerts.length - groups.length;
+  if (alerts.length + groups.length > 0) markSeen(alerts, groups);
+  if (left > 0) toast(`${count(left, "more is", "more are")} out of sight or only just here, and still to be seen. N goes to the next.`);
+}
+
 const showHelp = () => byId("help").showModal();
 
 function goToNews() {
@@ -33,13 +45,13 @@ function goToNews() {
 }
 
 const keys = new Map(Object.entries({
-  n: goToNews, "shift+a": acknowledgeAll, g: focusGroups, s: toggleSound, "?": showHelp,
-  p: () => byId("plot").focus(), "/": () => byId("filter").focus(),
+  n: goToNews, "shift+a": markAllRead, g: focusGroups, s: toggleSound, "?": showHelp,
+  p: () => byId("plot").focus(), "/": () => byId("filter").focus(), escape: leaveFilter,
 }));
 
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
-  if (event.target === byId("filter") || document.querySelector("dialog[open]")) return;
+  if ((event.target === byId("filter") && event.key !== "Escape") || document.querySelector("dialog[open]")) return;
   const key = event.key.toLowerCase();
   const action = (event.shiftKey && keys.get(`shift+${key}`)) || keys.get(key);
   if (!action) return;
@@ -56,13 +68,14 @@ function restoreFocus(cancelled) {
 }
 
 addEventListener("keydown", onKey);
-byId("acknowledge-all").addEventListener("click", acknowledgeAll);
+byId("mark-all").addEventListener("click", markAllRead);
 byId("keys").addEventListener("click", showHelp);
 byId("help-close").addEventListener("click", () => byId("help").close());
 startActions(restoreFocus);
+startAttention();
 startBoard(highlight);
 startPlot(goTo);
-startSound();
+startSound(render);
 render();
 setInterval(render, 1000);
 listen((update) => {

@@ -11,7 +11,7 @@ export const model = {
   link: {},
   unsaved: "",
   groups: [],
-  alerts: [], // newest first
+  alerts: [], // most urgent first
   timeline: [], // oldest first
 };
 
@@ -35,7 +35,22 @@ export function apply(update) {
   if (!update.settings && !update.alerts && !update.gone) return;
   for (const alert of update.alerts ?? []) cards.set(alert.id, alert);
   for (const id of update.gone ?? []) cards.delete(id);
-  model.alerts = [...cards.values()].sort((a, b) => b.raised - a.raised || b.serial - a.serial);
+  model.alerts = [...cards.values()].sort((a, b) => rank(a) - rank(b) || heardAt(b) - heardAt(a) || b.serial - a.serial);
+}
+
+// isNew is whether an alert is live and nobody has seen it.
+export const isNew = (alert) => Boolean(alert.unseen && !alert.ended);
+
+const rank = (alert) => (alert.ended ? 2 : Number(!alert.unseen));
+// A repeat brings an alert back to the top.
+const heardAt = (alert) => (alert.unseen ? alert.updated : alert.raised);
+
+export const inTrouble = (group) => Boolean(group.emergency || group.peril);
+
+// tally is the one count of the alerts, for the bar and the board alike.
+export function tally() {
+  const active = activeAlerts().length;
+  return { active, fresh: model.alerts.filter(isNew).length, ended: model.alerts.length - active };
 }
 
 export const activeAlerts = () => model.alerts.filter((alert) => !alert.ended);

@@ -1,8 +1,8 @@
 // Draws the plot. A frame is {context, view, width, height}.
 
 import { plain } from "./dom.js";
-import { latitude, longitude, unitName } from "./format.js";
-import { clamp, latitudeAt, metresPerPixel, project, roundDown, wrap } from "./geo.js";
+import { latitude, longitude, number, unitName } from "./format.js";
+import { clamp, cluster, latitudeAt, metresPerPixel, project, roundDown, wrap } from "./geo.js";
 
 const maxLabels = 40;
 const maxTiles = 256;
@@ -75,34 +75,50 @@ function circle(context, at, radius, { fill, stroke, lineWidth = 1.5 }) {
   if (stroke) context.stroke();
 }
 
-// paintUnits draws an unacknowledged alert filled and an acknowledged one hollow.
+// paintUnits draws an unseen alert filled and a seen one hollow. Alerts that would cover
+// each other share a marker, with their number and the look of the first. It returns the
+// markers, each a list of marks.
 export function paintUnits(frame, points, selectedId) {
   const { context, view, width, height } = frame;
-  const importance = ({ alert }) => (alert.id === selectedId ? 2 : Number(Boolean(alert.unseen)));
   const marks = points.map((point) => ({ ...point, at: toScreen(frame, point) }))
-    .filter(({ at }) => at.x >= 0 && at.x <= width && at.y >= 0 && at.y <= height)
-    .sort((a, b) => importance(b) - importance(a));
+    .filter(({ at }) => at.x >= 0 && at.x <= width && at.y >= 0 && at.y <= height);
   const crowded = marks.length > maxLabels;
-  const radius = crowded ? 3 : 6;
-  for (const { alert, at, y } of [...marks].reverse()) {
-    const colour = alert.ended ? colours.ended : colours.alert;
+  const markers = cluster(marks, crowded ? 34 : 18);
+  const selection = (marker) => marker.find(({ alert }) => alert.id === selectedId);
+  for (const { alert, at, y } of crowded ? marks.filter((mark) => mark.alert.id === selectedId) : marks) {
     const doubt = (alert.fix.accuracy ?? 0) / metresPerPixel(y, view.size);
-    if (doubt > radius && (!crowded || alert.id === selectedId)) circle(context, at, doubt, { fill: `${colour}1a`, stroke: `${colour}66`, lineWidth: 1 });
-    circle(context, at, radius, alert.unseen ? { fill: colour, stroke: crowded ? colours.back : "#fff" } : { fill: colours.back, stroke: colour, lineWidth: radius / 2.5 });
-    if (alert.id === selectedId) circle(context, at, 11, { stroke: colours.selected, lineWidth: 2 });
+    if (doubt > 6) circle(context, at, doubt, { fill: `${colourOf(alert)}1a`, stroke: `${colourOf(alert)}66`, lineWidth: 1 });
   }
-  paintLabels(frame, crowded ? marks.filter(({ alert }) => alert.id === selectedId) : marks);
+  for (const marker of [...markers].reverse()) paintMarker(context, marker, selection(marker));
+  paintLabels(frame, markers.filter((marker) => !crowded || selection(marker)).map((marker) => ({
+    at: marker[0].at, gap: radiusOf(marker) + 2, alert: (selection(marker) ?? marker[0]).alert, others: marker.length - 1,
+  })));
+  return markers;
+}
+
+const colourOf = (alert) => (alert.ended ? colours.ended : colours.alert);
+const radiusOf = (marker) => (marker.length === 1 ? 6 : 7 + 2.5 * String(marker.length).length);
+
+function paintMarker(context, marker, selected) {
+  const [{ alert, at }] = marker;
+  const radius = radiusOf(marker);
+  circle(context, at, radius, alert.unseen ? { fill: colourOf(alert), stroke: "#fff" } : { fill: colours.back, stroke: colourOf(alert), lineWidth: 2.4 });
+  if (selected) circle(context, at, radius + 5, { stroke: colours.selected, lineWidth: 2 });
+  if (marker.length === 1) return;
+  Object.assign(context, { font: "700 12px sans-serif", textAlign: "center", fillStyle: alert.unseen ? colours.back : colours.text });
+  context.fillText(number(marker.length), at.x, at.y + 4);
+  context.textAlign = "start";
 }
 
 // paintLabels puts each name beside its marker, or leaves it out if there is no room.
 function paintLabels({ context, width }, marks) {
-  const taken = marks.map(({ at }) => ({ x: at.x - 7, y: at.y - 7, w: 14, h: 14 }));
+  const taken = marks.map(({ at, gap }) => ({ x: at.x - gap, y: at.y - gap, w: 2 * gap, h: 2 * gap }));
   const free = (a) => a.x >= 0 && a.x + a.w <= width && taken.every((b) => a.x > b.x + b.w || b.x > a.x + a.w || a.y > b.y + b.h || b.y > a.y + a.h);
   context.font = "600 12px sans-serif";
-  for (const { alert, at } of marks) {
-    const name = plain(unitName(alert.user)).replace(/^(.{24}).+/su, "$1…");
+  for (const { alert, at, gap, others } of marks) {
+    const name = plain(unitName(alert.user)).replace(/^(.{24}).+/su, "$1…") + (others > 0 ? ` +${number(others)}` : "");
     const w = context.measureText(name).width + 8;
-    const box = [[14, -9], [-14 - w, -9], [-w / 2, -31], [-w / 2, 13]].map(([dx, dy]) => ({ x: at.x + dx, y: at.y + dy, w, h: 18 })).find(free);
+    const box = [[gap + 6, -9], [-gap - 6 - w, -9], [-w / 2, -gap - 23], [-w / 2, gap + 5]].map(([dx, dy]) => ({ x: at.x + dx, y: at.y + dy, w, h: 18 })).find(free);
     if (!box) continue;
     taken.push(box);
     context.fillStyle = `${colours.back}d9`;

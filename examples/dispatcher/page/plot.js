@@ -13,6 +13,7 @@ let source; // the model.alerts that is plotted
 let points = [];
 let chosen; // the operator's view, if there is one
 let frame; // what was last drawn
+let markers = [];
 let selectedId;
 let scheduled = false;
 
@@ -58,7 +59,7 @@ function draw() {
   frame.context.scale(devicePixelRatio, devicePixelRatio);
   if (model.settings.tiles) paintTiles(frame, model.settings.tiles, redraw);
   paintGraticule(frame);
-  paintUnits(frame, points, selectedId);
+  markers = paintUnits(frame, points, selectedId);
 }
 
 function describe() {
@@ -93,9 +94,11 @@ const keys = new Map(Object.entries({
   "+": zoomIn, "=": zoomIn, "-": zoomOut, 0: fitAll,
 }));
 
+// alertAt gives, click by click, each of the alerts that share a marker.
 function alertAt(x, y) {
-  const reach = (point) => Math.hypot(toScreen(frame, point).x - x, toScreen(frame, point).y - y);
-  return points.filter((point) => reach(point) < 14).sort((a, b) => reach(a) - reach(b))[0]?.alert;
+  const reach = ([{ at }]) => Math.hypot(at.x - x, at.y - y);
+  const marker = markers.filter((each) => reach(each) < 16).sort((a, b) => reach(a) - reach(b))[0];
+  return marker?.[(marker.findIndex(({ alert }) => alert.id === selectedId) + 1) % marker.length].alert;
 }
 
 function followPointer(onPick) {

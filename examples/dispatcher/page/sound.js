@@ -1,4 +1,4 @@
-// The optional sound: two tones while anything is unacknowledged, and a low one during a fault.
+// The sound: two tones while anything waits to be seen, and a low one during a fault.
 
 import { remembered } from "./api.js";
 import { byId, setText } from "./dom.js";
@@ -10,14 +10,18 @@ const signals = {
 };
 const toneLength = 0.18;
 
-let wanted = remembered.get("sound") === "on";
+let wanted = remembered.get("sound") !== "off";
 let audio;
+let onChange;
+// A browser that allows sound still takes a moment to start it.
+let starting = true;
 let last = { kind: "", time: 0 };
 
 export async function toggleSound() {
-  wanted = !wanted;
+  // While the sound is blocked, the gesture is meant to let it through.
+  wanted = blocked() || !wanted;
   remembered.set("sound", wanted ? "on" : "off");
-  renderButton();
+  onChange();
   await wake();
   sound("check");
 }
@@ -40,23 +44,28 @@ async function wake() {
   if (!wanted) return;
   if (!audio) {
     audio = new AudioContext();
-    audio.addEventListener("statechange", renderButton);
+    audio.addEventListener("statechange", onChange);
   }
-  renderButton();
   await audio.resume();
 }
 
-// A browser stays silent after a reload until the user does something.
-function renderButton() {
-  const blocked = wanted && audio?.state !== "running";
+// A browser stays silent after a load until the user does something.
+const blocked = () => wanted && audio?.state !== "running";
+
+export function renderSound() {
+  const silenced = blocked() && !starting;
   const button = byId("sound");
-  setText(button, blocked ? "Sound blocked: press a key" : `Sound ${wanted ? "on" : "off"}`);
-  button.classList.toggle("blocked", blocked);
+  setText(button, silenced ? "Sound blocked" : `Sound ${wanted ? "on" : "off"}`);
+  button.classList.toggle("silent", silenced || !wanted);
   button.setAttribute("aria-pressed", wanted);
+  byId("sound-blocked").hidden = !silenced;
 }
 
-export function startSound() {
+// startSound calls changed whenever there is something new to render.
+export function startSound(changed) {
+  onChange = changed;
   byId("sound").addEventListener("click", toggleSound);
   for (const gesture of ["click", "keydown"]) addEventListener(gesture, wake);
+  setTimeout(() => { starting = false; }, 500);
   wake();
 }

@@ -1,8 +1,8 @@
 // The masthead, the warnings, the alarm bar and the tab's title.
 
 import { arrange, byId, plain, setText, show, warning } from "./dom.js";
-import { clock, count, duration, groupName, moment, unitName } from "./format.js";
-import { activeAlerts, model, now, stale, unseenAlerts, unseenGroups } from "./model.js";
+import { clock, count, duration, groupName, moment, number, unitName } from "./format.js";
+import { inTrouble, model, now, stale, tally, unseenAlerts, unseenGroups } from "./model.js";
 
 // An affiliation is confirmed a moment after the link comes up.
 const affiliationGrace = 3000;
@@ -19,13 +19,13 @@ export function faults() {
   if (lost) return [["Stale: no contact with the console", `${lastHeard}Trying again every second. Check that the console is running.`]];
   if (!heard) return [];
   const found = [];
-  const deaf = model.groups.filter((group) => group.deaf).map((group) => groupName(group.id));
+  const deaf = model.groups.filter((group) => group.deaf);
   if (link.status !== "ready") {
     const cause = link.error ? ` Cause: ${link.error}.` : "";
     found.push(["Stale: network link down",
       `No service from ${link.server} since ${moment(link.since, now())}. Alerts and cancels may be missed. Trying again.${cause}`]);
   } else if (deaf.length > 0 && now() - link.since > affiliationGrace) {
-    found.push(["Not affiliated", `Alerts on ${deaf.join(", ")} will not reach this console.`]);
+    found.push(["Not heard", `Alerts on ${deaf.map((group) => groupName(group.id)).join(", ")} may not reach this console. Cause: ${deaf[0].refusal}.`]);
   }
   if (model.unsaved) found.push(["Not saved", `What happens now may not survive a restart. Cause: ${model.unsaved}.`]);
   return found;
@@ -66,23 +66,27 @@ function renderWarnings(found) {
 function renderAlarm() {
   const alerts = unseenAlerts();
   const groups = unseenGroups();
+  const { fresh, ended } = tally();
   const emergencies = groups.filter((group) => group.emergency).length;
+  const live = groups.filter(inTrouble).length;
   const headline = [
-    alerts.length > 0 && count(alerts.length, "new alert"),
+    fresh > 0 && count(fresh, "new alert"),
     emergencies > 0 && count(emergencies, "group emergency", "group emergencies"),
-    groups.length > emergencies && count(groups.length - emergencies, "imminent peril"),
+    live > emergencies && count(live - emergencies, "imminent peril"),
+    ended > 0 && `${number(ended)} ended unseen`,
+    groups.length > live && count(groups.length - live, "group's call for help ended unseen", "groups' calls for help ended unseen"),
   ].filter(Boolean).join(", ");
   byId("alarm").classList.toggle("ringing", headline !== "");
-  setText(byId("alarm-count"), headline || (stale() ? "Not receiving alerts" : "Nothing to acknowledge"));
+  setText(byId("alarm-count"), headline || (stale() ? "Not receiving alerts" : "Nothing new"));
   setText(byId("alarm-detail"), headline ? latest(alerts, groups) : standing());
-  show(byId("acknowledge-all"), headline !== "", byId("board"));
+  show(byId("mark-all"), headline !== "", byId("board"));
   return headline;
 }
 
 // standing keeps a quiet bar from reading as an all-clear.
 function standing() {
-  const alerts = activeAlerts().length;
-  const groups = model.groups.filter((group) => group.emergency || group.peril).length;
+  const alerts = tally().active;
+  const groups = model.groups.filter(inTrouble).length;
   const parts = [alerts > 0 && count(alerts, "alert"), groups > 0 && `${count(groups, "group")} in emergency or peril`].filter(Boolean);
   return parts.length > 0 ? `Still active: ${parts.join(", ")}` : "";
 }

@@ -1,6 +1,6 @@
 // The timeline, newest first.
 
-import { arrange, byId, element } from "./dom.js";
+import { arrange, byId, element, toast } from "./dom.js";
 import { day, groupName, moment, unitName } from "./format.js";
 import { model, now } from "./model.js";
 
@@ -15,13 +15,15 @@ const wording = {
   alert: (e) => ["emergency", "Alert from ", unit(e.user), ...on(e)],
   repeat: (e) => ["emergency", "Alert repeated for ", unit(e.user), ...on(e)],
   "alert-ended": (e) => ["", "Alert of ", unit(e.user), ...on(e), ...by(e)],
-  acknowledged: (e) => ["routine", "Acknowledged", ...(e.user ? [" ", unit(e.user)] : []), ...on(e), ...detail(e)],
+  acknowledged: (e) => ["routine", "Seen", ...(e.user ? [": ", unit(e.user)] : []), ...on(e), ...detail(e)],
   emergency: (e) => ["emergency", "Emergency", ...on(e), " from ", unit(e.user)],
   "emergency-ended": (e) => ["", "Emergency", ...on(e), ...by(e)],
   peril: (e) => ["peril", "Imminent peril", ...on(e), " from ", unit(e.user)],
   "peril-ended": (e) => ["", "Imminent peril", ...on(e), ...by(e)],
   "cancel-failed": (e) => ["fault", "Cancel", ...(e.user ? [" for ", unit(e.user)] : []), ...on(e), " failed", ...detail(e)],
-  unconfirmed: (e) => ["fault", "No receipt came for a cancel", ...on(e)],
+  "cancel-unconfirmed": (e) => ["fault", "Cancel", ...(e.user ? [" for ", unit(e.user)] : []), ...on(e), " not confirmed", ...detail(e)],
+  dismissed: (e) => ["fault", `Dismissed here, with no word from the network: ${e.detail}`, ...(e.user ? [" of ", unit(e.user)] : []), ...on(e)],
+  unconfirmed: (e) => ["fault", "No receipt came", ...on(e), ...detail(e)],
   "link-up": (e) => ["routine", "Link up", ...detail(e)],
   "link-down": (e) => ["fault", "Link down", ...detail(e)],
   problem: (e) => ["fault", "Problem", ...on(e), ...detail(e)],
@@ -30,6 +32,10 @@ const wording = {
 let lines = new WeakMap(); // by entry
 let source;
 let today;
+// Lines are made this many at a time, as the operator scrolls.
+const batch = 100;
+let limit = batch;
+let announced; // the serial of the last entry that the operator has been told of
 
 function line(entry) {
   if (!lines.has(entry)) {
@@ -44,5 +50,21 @@ export function renderTimeline() {
   else if (source === model.timeline) return;
   source = model.timeline;
   today = day(now());
-  arrange(byId("timeline"), source.map(line).reverse());
+  list();
+  announceProblem();
 }
+
+const list = () => arrange(byId("timeline"), source.slice(-limit).map(line).reverse());
+
+// A problem may be a call for help that the client could not read, so it does not stay in the timeline alone.
+function announceProblem() {
+  const problem = source.findLast((entry) => entry.kind === "problem" && entry.serial > announced);
+  if (problem) toast(`Problem: ${problem.detail}`, true);
+  announced = source.at(-1)?.serial;
+}
+
+byId("timeline").parentElement.addEventListener("scroll", ({ target }) => {
+  if (target.scrollTop === 0) limit = batch;
+  else if (limit < source.length && target.scrollTop + 2 * target.clientHeight > target.scrollHeight) limit += batch;
+  list();
+});
