@@ -37,6 +37,8 @@ type CallStatus struct {
 	Remote sipmsg.Media
 	// Session is the pre-established session that carries the call, if one does.
 	Session *Session
+	// Floor says who may talk. It needs Config.Floor.
+	Floor FloorStatus
 	// Err is why the call ended. It is nil if either side hung up.
 	Err error
 }
@@ -62,10 +64,10 @@ type CallOptions struct {
 // are called in order, one at a time, off the protocol path.
 type Stream struct {
 	// Local has the addresses, ports and codecs to offer or answer with. A zero
-	// Address means that of the connection.
+	// Address means that of the connection. Config.Floor fills in FloorPort and Floor.
 	Local sipmsg.Media
-	// Update is told the negotiated media and the call's priority whenever they
-	// change. For a session without a call, it gets only Remote and Session.
+	// Update is told the negotiated media, the call's priority and its floor whenever
+	// they change. For a session without a call, it gets only Remote and Session.
 	Update func(CallStatus)
 	// Close is called last, once.
 	Close func()

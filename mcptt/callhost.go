@@ -27,6 +27,7 @@ func (c *Client) callSet() *calls.Set {
 		User: config.User, PreEstablishedPSI: config.PreEstablishedPSI, Dialect: config.Dialect, ConfirmTimeout: config.ConfirmTimeout,
 		MaxCalls: config.MaxCalls, ManualAnswer: config.ManualAnswer, AlertsByMessage: config.AlertsByMessage,
 	}
+	settings.Floor = config.Floor
 	if config.Media != nil {
 		settings.Media = c.openStream
 	}
@@ -57,7 +58,7 @@ func (c *Client) callOf(call *calls.Call) *Call {
 func statusOf(s calls.Status) CallStatus {
 	status := CallStatus{
 		Group: s.Target, Chat: s.Chat, Caller: s.Caller, Incoming: s.Incoming,
-		Stage: CallStage(s.Stage), Priority: s.Priority, Remote: s.Remote, Err: public(s.Err),
+		Stage: CallStage(s.Stage), Priority: s.Priority, Remote: s.Remote, Floor: floorStatusOf(s.Floor), Err: public(s.Err),
 	}
 	if s.Session != nil {
 		status.Session = s.Session.Handle.(*Session)

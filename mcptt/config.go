@@ -140,6 +140,9 @@ type Config struct {
 	// Media opens the app's end of a call, or of a pre-established session, whose
 	// group is empty. It has two seconds. Without it calls carry no speech.
 	Media func(ctx context.Context, group URI) (Stream, error)
+	// Floor turns on floor control, and the Connect of pre-established sessions
+	// (TS 24.380): set it to floor.On(nil). Without it both are the app's.
+	Floor FloorControl
 	// ManualAnswer leaves every incoming call ringing until [Call.Answer].
 	ManualAnswer bool
 

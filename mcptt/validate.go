@@ -141,6 +141,9 @@ func (config *Config) validate() error {
 	if config.XCAP != nil {
 		check.field("Config.XCAP", config.XCAP.Validate())
 	}
+	if config.Floor != nil {
+		check.field("Config.Floor", config.Floor.Validate())
+	}
 	if fixed, ok := config.Locator.(location.Position); ok {
 		check.position("Config.Locator", fixed)
 	}

@@ -6,7 +6,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"net"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,13 +23,16 @@ type channel struct {
 	client  plane.Client
 	port    *floorport.Port
 	closed  bool
+	// overIPv4 is the family of our own address.
+	overIPv4 bool
 
 	// speechSSRC is the one that we offer for our speech. wantedSSRC is our mc_floor_ssrc, which the server is to
 	// put in its headers.
 	speechSSRC, wantedSSRC uint32
 	remote                 sipmsg.FloorControl
-	peer                   netip.AddrPort
+	peer                   peer
 	stopKeepAlive          func()
+	stopLookUp             func()
 
 	call    *call
 	session *session // nil unless pre-established
@@ -44,7 +46,10 @@ type arrival struct {
 }
 
 func newChannel(c *control, conn net.PacketConn) *channel {
-	return &channel{control: c, port: floorport.New(conn), speechSSRC: newSSRC(), wantedSSRC: newSSRC(), stopKeepAlive: func() {}}
+	return &channel{
+		control: c, port: floorport.New(conn), speechSSRC: newSSRC(), wantedSSRC: newSSRC(),
+		stopKeepAlive: func() {}, stopLookUp: func() {},
+	}
 }
 
 // newSSRC is never zero, which stands for none.
@@ -63,6 +68,7 @@ func (ch *channel) ServeSession(owner plane.Session) {
 
 // Describe is clause 14.2. The SSRC of the speech goes in an attribute (RFC 5576), unless the app has named one.
 func (ch *channel) Describe(local sipmsg.Media) sipmsg.Media {
+	ch.overIPv4 = cmp.Or(local.FloorAddress, local.Address).Unmap().Is4()
 	local.FloorPort = ch.port.Number()
 	local.Floor = sipmsg.FloorControl{Queueing: !ch.control.NoQueueing, Priority: ch.control.Priority, Granted: true, SSRC: ch.wantedSSRC}
 	if ssrc, named := ssrcAttribute(local.Attributes); named {
@@ -84,26 +90,6 @@ func ssrcAttribute(attributes []string) (uint32, bool) {
 	return 0, false
 }
 
-// SetRemote keeps the SSRCs that a later description does not mention.
-func (ch *channel) SetRemote(remote sipmsg.Media) {
-	remote.Floor.SSRC = cmp.Or(remote.Floor.SSRC, ch.remote.SSRC)
-	ch.remote = remote.Floor
-	peer := netip.AddrPortFrom(cmp.Or(remote.FloorAddress, remote.Address), remote.FloorPort)
-	if peer == ch.peer {
-		return
-	}
-	ch.peer = peer
-	early := ch.port.SetPeer(peer)
-	ch.keepAlive()
-	if len(early) > 0 { // They wait until the client has finished with the answer that they overtook.
-		ch.client.After(0, func() {
-			for _, m := range early {
-				ch.receive(m)
-			}
-		})
-	}
-}
-
 func (ch *channel) Protect(protection plane.Protection) {
 	if !ch.control.Unprotected {
 		ch.problem(ch.port.Protect(protection))
@@ -113,20 +99,13 @@ func (ch *channel) Protect(protection plane.Protection) {
 func (ch *channel) Close() {
 	ch.closed = true
 	ch.stopKeepAlive()
+	ch.stopLookUp()
 	ch.port.Close()
 }
 
 // controlsFloor reports whether the present call has floor control.
 func (ch *channel) controlsFloor() bool {
-	return ch != nil && !ch.closed && ch.port.HasPeer() && !ch.remote.NoFloorControl && (ch.session == nil || !ch.session.withoutFloor)
-}
-
-func (ch *channel) keepAlive() {
-	ch.stopKeepAlive()
-	if interval := ch.control.KeepAlive; interval > 0 && ch.port.HasPeer() && !ch.closed {
-		_ = ch.port.KeepAlive(ch.sendingSSRC()) // What stops it is reported with the next message.
-		ch.stopKeepAlive = ch.client.After(interval, ch.keepAlive)
-	}
+	return ch != nil && !ch.closed && ch.peer.exists() && !ch.remote.NoFloorControl && (ch.session == nil || !ch.session.withoutFloor)
 }
 
 // sendingSSRC is the one that the server asked for, or else our own. SRTCP has one key for both directions, so

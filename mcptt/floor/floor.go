@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/floor/plane"
+	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
@@ -42,7 +43,7 @@ type Options struct {
 const queueCheckInterval = 5 * time.Second
 
 // On returns the value for [mcptt.Config].Floor. The options may be nil. Many clients can share the value.
-func On(options *Options) plane.Control {
+func On(options *Options) mcptt.FloorControl {
 	c := &control{*cmp.Or(options, &Options{})}
 	c.Priority = cmp.Or(c.Priority, 1)
 	if c.ListenPacket == nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/floor/plane"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -31,6 +32,7 @@ type Status struct {
 	Priority       emergency.Priority
 	Remote         sipmsg.Media
 	Session        *Session
+	Floor          plane.Status
 	Err            error
 }
 
@@ -69,6 +71,7 @@ type Call struct {
 	onSetUp    func(error) // of the user who places or answers it
 	published  publication
 	done       chan struct{}
+	floor      *callFloor // nil without Settings.Floor
 }
 
 // publication is what the app was last told of a call.
@@ -81,6 +84,7 @@ type publication struct {
 func (t *Target) newCall(stage Stage, chat bool) *Call {
 	t.call = &Call{set: t.Set, target: t, chat: chat, stage: stage, onSetUp: Ignore, done: make(chan struct{})}
 	t.Set.calls = append(t.Set.calls, t.call)
+	t.call.addParticipant()
 	return t.call
 }
 
@@ -98,6 +102,9 @@ func (c *Call) Status() Status {
 	}
 	if c.leg != nil {
 		status.Remote, status.Session = c.leg.remote, c.leg.session
+	}
+	if c.floor != nil {
+		status.Floor = c.floor.status
 	}
 	return status
 }
@@ -119,11 +126,20 @@ func (c *Call) priority() emergency.Priority {
 // publish tells the app, and its media, of whatever has changed.
 func (c *Call) publish() {
 	c.reviewUrgency()
-	if now := c.publication(); now != c.published {
-		c.published = now
-		c.set.host.CallChanged(c)
-		c.leg.tellMedia(c.Status())
+	c.updateFloor()
+	c.publishChange()
+}
+
+// publishChange reports whether there was a change of stage, priority or media to tell of.
+func (c *Call) publishChange() bool {
+	now := c.publication()
+	if now == c.published {
+		return false
 	}
+	c.published = now
+	c.set.host.CallChanged(c)
+	c.leg.tellMedia(c.Status())
+	return true
 }
 
 // reviewUrgency has the link watch for silence while a priority call or an upgrade waits.

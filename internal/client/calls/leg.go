@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/floor/plane"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -30,6 +31,7 @@ type leg struct {
 
 	stream  Stream
 	updates app.Queue
+	plane   plane.Plane // nil without floor control
 }
 
 func (l *leg) handler() sipua.DialogHandler {

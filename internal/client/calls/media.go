@@ -29,11 +29,8 @@ func (c *Call) openMedia(priority emergency.Priority, fail func(error), then fun
 		then()
 		return
 	}
-	c.set.openLeg(c.target.ID, func(l *leg, err error) {
-		if err != nil && priority == emergency.Emergency && c.goesOn() {
-			c.set.host.Problem(fmt.Errorf("the emergency call goes ahead without speech: %w", err))
-			l, err = c.set.newLeg(Stream{})
-		}
+	vital := priority == emergency.Emergency
+	use := c.set.addingPlane(vital, func(l *leg, err error) {
 		switch {
 		case !c.goesOn():
 			l.closeMedia()
@@ -43,6 +40,13 @@ func (c *Call) openMedia(priority emergency.Priority, fail func(error), then fun
 			c.leg, l.call = l, c
 			then()
 		}
+	})
+	c.set.openLeg(c.target.ID, func(l *leg, err error) {
+		if err != nil && vital && c.goesOn() {
+			c.set.host.Problem(fmt.Errorf("the emergency call goes ahead without speech: %w", err))
+			l, err = c.set.newLeg(Stream{})
+		}
+		use(l, err)
 	})
 }
 
@@ -100,7 +104,7 @@ func (c *Call) SetMedia(local sipmsg.Media) error {
 
 // setLocal changes our end, and tells the peer by re-INVITE.
 func (l *leg) setLocal(local sipmsg.Media) error {
-	if err := l.negotiator.SetLocal(l.set.withAddress(local)); err != nil {
+	if err := l.negotiator.SetLocal(l.describe(local)); err != nil {
 		return &wire.FieldError{Field: "local", Err: err}
 	}
 	l.stream.Local = local
@@ -129,6 +133,9 @@ func (l *leg) setRemote(remote sipmsg.Media) {
 		l.remote = remote
 		l.mediaVersion++
 	}
+	if l.plane != nil {
+		l.plane.SetRemote(remote)
+	}
 }
 
 func (l *leg) publish() {
@@ -147,10 +154,13 @@ func (l *leg) tellMedia(status Status) {
 	}
 }
 
-// closeMedia closes the app's stream, once. l may be nil.
+// closeMedia closes the app's stream, once, and the floor control port. l may be nil.
 func (l *leg) closeMedia() {
 	if l == nil {
 		return
+	}
+	if l.plane != nil {
+		l.plane.Close()
 	}
 	if l.stream.Close != nil {
 		l.updates.Insist(l.stream.Close)

@@ -141,6 +141,7 @@ func (r *request) depart() sipmsg.Content {
 		c.latest = r
 		content.Chat = c.chat
 		content.SDP = c.leg.negotiator.Offer(!r.options.NoFloorRequest)
+		c.floorHearsOf(r)
 	}
 	if content.Location == nil && r.reportsTalker() && !r.fix.IsZero() {
 		content.Location = r.target.Set.host.Tracker().Report(location.Request{}, r.fix.Position)

@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/floor/plane"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/internal/testonly/simnet"
 	"github.com/mcptt-go/sdk/internal/testonly/siptest"
@@ -165,6 +166,8 @@ func (r *rig) Urgent() func() {
 }
 
 func (r *rig) tell(words ...any) { r.told = append(r.told, fmt.Sprint(words...)) }
+
+func (r *rig) FloorChanged(*Call, plane.Status, emergency.Clause) {}
 
 func (r *rig) CallChanged(c *Call)                  { r.tell(c.stage, " ", c.priority()) }
 func (r *rig) NoConfirmation(emergency.Indications) { r.tell("no confirmation") }

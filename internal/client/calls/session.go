@@ -34,7 +34,7 @@ func (s *Set) PreEstablish(handle any, done func(error)) *Session {
 		if err != nil {
 			session.end(err)
 		} else if !session.ended {
-			s.openLeg("", session.invite)
+			s.openLeg("", s.addingPlane(false, session.invite))
 		}
 	})
 	return session
@@ -47,6 +47,9 @@ func (s *Session) invite(l *leg, err error) {
 		return
 	}
 	s.leg, l.session = l, s
+	if l.plane != nil {
+		l.plane.ServeSession(floorSession{s})
+	}
 	req, err := s.set.network.ReachableSender(s.set.settings.PreEstablishedPSI).PreEstablish(l.negotiator.Offer(false))
 	l.invite(req, err, func(re wire.Reply) {
 		if re.Err != nil {
@@ -143,6 +146,7 @@ func (s *Session) beginCall(n *sipmsg.Notice, identity wire.URI) bool {
 	}
 	c := t.incomingCall(n, Active, s.leg)
 	s.leg.call, c.identity = c, identity
+	c.updateFloor()
 	s.leg.tellMedia(c.Status())
 	return true
 }

@@ -10,9 +10,11 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/tracking"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/floor/plane"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -56,6 +58,7 @@ type Host interface {
 	Show(n sipmsg.Notice)
 	IncomingCall(*Call)
 	CallChanged(*Call)
+	FloorChanged(*Call, plane.Status, emergency.Clause)
 	SessionEnded(s *Session, cause error)
 	Problem(error)
 }
@@ -68,6 +71,7 @@ type Settings struct {
 	MaxCalls                      int
 	ManualAnswer, AlertsByMessage bool
 	Media                         func(ctx context.Context, target wire.URI) (Stream, error)
+	Floor                         plane.Control
 }
 
 // Set is the calls and sessions of one client. A nil Set has none.

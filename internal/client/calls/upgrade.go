@@ -156,6 +156,7 @@ func (up *upgrade) takeBack() bool {
 func (up *upgrade) finish(err error) {
 	up.call.upgrades = without(up.call.upgrades, up)
 	up.call.reviewUrgency()
+	up.call.floorFollowsUpgrade(up)
 	if up.callLost && up.uncancelled() {
 		err = wire.Also(err, ErrLost)
 	}

@@ -77,9 +77,11 @@ func plain(address netip.AddrPort) netip.AddrPort {
 
 // Usable reports whether a media line names somewhere to send to.
 func Usable(address netip.AddrPort) bool {
-	host, port := address.Addr(), address.Port()
-	return host.IsValid() && !host.IsUnspecified() && port != 0 && port != discardPort
+	return address.Addr().IsValid() && !address.Addr().IsUnspecified() && UsablePort(address.Port())
 }
+
+// UsablePort is [Usable] for the port alone.
+func UsablePort(port uint16) bool { return port != 0 && port != discardPort }
 
 // Number returns the local port number.
 func (p *Port) Number() uint16 { return p.number }
