@@ -23,6 +23,7 @@ type leg struct {
 
 	dialog  *sipua.Dialog
 	contact wire.URI // the one that the peer has
+	moving  bool     // the peer has yet to confirm a new one
 
 	negotiator   *sipmsg.Negotiator
 	remote       sipmsg.Media
@@ -88,12 +89,14 @@ func (l *leg) buildRefresh() *sip.Request {
 }
 
 func (l *leg) refreshed(res *sip.Response) {
+	l.moving = false
 	l.takeAnswer(l.set.network.ReadReply(res, nil).SDP)
 	l.publish()
 }
 
 func (l *leg) followContact() {
 	if l.contact != l.set.network.Contact() {
+		l.moving = true
 		_ = l.setLocal(l.stream.Local) // It was valid with the old address.
 	}
 }

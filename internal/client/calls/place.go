@@ -64,8 +64,19 @@ func (t *Target) makeWay(priority emergency.Priority) error {
 // place gathers what the first request needs, a network, a position and media, and sends it.
 func (c *Call) place() {
 	c.first.prepare(wire.TransactionLimit, c.goesOn, c.placingFailed, func() {
+		if c.sessionIsInDoubt() {
+			c.leg.release(c)
+			c.leg = nil
+		}
 		c.openMedia(c.first.intent.Priority, c.placingFailed, c.sendFirst)
 	})
+}
+
+// sessionIsInDoubt reports whether the call's session has yet to follow the client to a new
+// connection. The network would confirm a REFER on the old one, so the call goes by INVITE.
+func (c *Call) sessionIsInDoubt() bool {
+	l := c.leg
+	return l != nil && l.session != nil && (c.first.losses > 0 || l.moving || l.contact != c.set.network.Contact())
 }
 
 func (c *Call) sendFirst() {
