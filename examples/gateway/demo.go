@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/mcptt-go/sdk/examples/internal/connect"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -27,7 +28,8 @@ func startDemo(o *options) (*mcptttest.Server, error) {
 		return nil, errors.New("-demo has a server of its own: leave out -server and -controlling")
 	}
 	dialect, _ := sipmsg.ParseDialect(o.link.Dialect) // The link's Config reports a wrong one.
-	server, err := mcptttest.Start(&mcptttest.Options{Dialect: dialect})
+	key, _ := connect.Key(connect.KeyVariable)        // The same.
+	server, err := mcptttest.Start(&mcptttest.Options{Dialect: dialect, Key: key, RequireProtection: key != nil})
 	if err != nil {
 		return nil, err
 	}

@@ -102,6 +102,7 @@ func (o *options) config() (iwf.Config, error) {
 		Server: link.Server, Proxy: link.Proxy, Fallbacks: link.Fallbacks, TLS: link.TLS, KeepAlive: link.KeepAlive,
 		Dialect: link.Dialect, Priorities: link.Priorities, ConfirmTimeout: link.ConfirmTimeout,
 		TrustedHosts: link.TrustedHosts, NoListen: link.NoListen, AlertsByMessage: link.AlertsByMessage,
+		Protection:  link.Protection,
 		Controlling: func(mcptt.URI) (mcptt.URI, error) { return controlling, nil },
 		Policy: func(user mcptt.URI, _ profile.Action, _ mcptt.URI) error {
 			if slices.ContainsFunc(o.barred, user.Equal) {

@@ -16,6 +16,7 @@ import (
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 func TestMain(m *testing.M) { clitest.Main(m, main) }
@@ -43,6 +44,15 @@ func feed(t *testing.T, flags []string, lines ...string) clitest.Exit {
 	exit := clitest.Run(t, strings.Join(lines, "\n"), flags...)
 	exit.AssertClean(t)
 	return exit
+}
+
+func TestTheKeyComesFromTheEnvironment(t *testing.T) {
+	key := xmlbody.Key{ID: 0x20000001, Secret: [16]byte{15: 1}}
+	server, flags := serve(t, &mcptttest.Options{Key: &key, RequireProtection: true}, "-wait")
+	t.Setenv("MCPTT_CSK", "20000001:00000000000000000000000000000001")
+	exit := feed(t, flags, line("alert", radio1))
+	assert.Len(t, exit.Lines(`"type":"result"`, `"ok":true`), 1, exit.Out)
+	assert.Len(t, server.Alerts(), 1)
 }
 
 func TestTheDemoPlaysItsSample(t *testing.T) {

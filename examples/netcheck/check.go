@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/sdk/examples/internal/report"
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 // step is one thing to try.
@@ -180,6 +181,8 @@ func advice(err error, usual string) string {
 		return "MCPTT_PASSWORD and -username, or their second forms"
 	case errors.Is(err, mcptt.ErrToken):
 		return "MCPTT_TOKEN or MCPTT_SECOND_TOKEN; -authorise-by-register"
+	case errors.Is(err, mcptt.ErrNoKey), isAboutProtection(err):
+		return "MCPTT_CSK, with the key that the server has; -kms"
 	case errors.Is(err, mcptt.ErrCertificate):
 		return "-ca"
 	case errors.Is(err, mcptt.ErrUnknownGroup):
@@ -188,4 +191,9 @@ func advice(err error, usual string) string {
 		return "a profile with that right on the test group"
 	}
 	return usual
+}
+
+func isAboutProtection(err error) bool {
+	refusal, is := errors.AsType[*mcptt.Rejection](err)
+	return is && (refusal.Warning.Code == sipmsg.WarningIntegrityFailed || refusal.Warning.Code == sipmsg.WarningUndecryptable)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/profile"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 const (
@@ -156,6 +157,13 @@ func TestWhatCannotBeCancelledIsNamed(t *testing.T) {
 		assert.Contains(t, failures["emergency cancel"].Error, "403")
 		assert.Contains(t, failures["clean-up"].Error, "the group's emergency may still stand")
 		assert.Contains(t, failures["call"].Error, "not tried")
+	})
+}
+
+func TestANetworkThatDemandsProtectionIsNamed(t *testing.T) {
+	withLab(t, mcptttest.Options{Key: &xmlbody.Key{ID: 1, Secret: [16]byte{1}}, RequireProtection: true}, func(t *testing.T, l *lab) {
+		l.plan.first.Protection = nil
+		assert.Contains(t, l.failures()["alert"].Try, "MCPTT_CSK")
 	})
 }
 

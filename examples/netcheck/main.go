@@ -24,8 +24,8 @@ const usage = `Usage: netcheck -server URL -psi URI -user URI -second-user URI -
        netcheck -demo
 
 Checks that alerts and priority calls reach a second user. IT RAISES REAL ALERTS on
-the test group, and cancels them. Secrets come from MCPTT_PASSWORD and MCPTT_TOKEN,
-and from MCPTT_SECOND_PASSWORD and MCPTT_SECOND_TOKEN.
+the test group, and cancels them. Secrets come from MCPTT_PASSWORD, MCPTT_TOKEN and
+MCPTT_CSK, and the second user's from MCPTT_SECOND_PASSWORD and so on.
 `
 
 type options struct {
@@ -85,7 +85,11 @@ func (o *options) startDemo() (*mcptttest.Server, error) {
 	if o.connection.Server+o.connection.Proxy+o.connection.Fallbacks != "" {
 		return nil, errors.New("-demo has its own network, and takes no -server, -proxy or -fallbacks")
 	}
-	server, err := mcptttest.Start(nil)
+	key, err := connect.Key(connect.KeyVariable)
+	if err != nil {
+		return nil, err
+	}
+	server, err := mcptttest.Start(&mcptttest.Options{Key: key, RequireProtection: key != nil})
 	if err != nil {
 		return nil, err
 	}

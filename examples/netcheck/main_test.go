@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcptt-go/sdk/examples/internal/clitest"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 func TestMain(m *testing.M) { clitest.Main(m, main) }
@@ -37,6 +38,20 @@ func TestEachUserHasSecretsOfItsOwn(t *testing.T) {
 		t.Setenv("MCPTT_"+name, value)
 	}
 	clitest.Run(t, "", append(flags, "-json", "-second-identity", "sip:+15550102@ims.example")...).AssertClean(t)
+}
+
+func TestTheKeyComesFromTheEnvironment(t *testing.T) {
+	const secret = "000102030405060708090a0b0c0d0e0f"
+	key, err := xmlbody.ParseKey("20000001:" + secret)
+	require.NoError(t, err)
+	_, flags := serve(t, &mcptttest.Options{Key: &key, RequireProtection: true})
+	t.Setenv("MCPTT_CSK", "20000001:"+secret)
+	clitest.Run(t, "", append(flags, "-json")...).AssertClean(t)
+
+	t.Setenv("MCPTT_SECOND_CSK", "20000001:"+secret[2:])
+	exit := clitest.Run(t, "", flags...)
+	assert.Contains(t, exit.Err, "MCPTT_SECOND_CSK: ")
+	assert.NotContains(t, exit.Err, secret[2:])
 }
 
 func TestAFailedStepGivesStatus1(t *testing.T) {

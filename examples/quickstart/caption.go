@@ -15,7 +15,7 @@ var drawnMethods = []sip.RequestMethod{sip.MESSAGE, sip.INVITE, sip.ACK, sip.INF
 
 // caption sums up a message. It is empty for what the ladder leaves out: joining
 // the network, and provisional responses.
-func caption(wire []byte) string {
+func caption(wire []byte, protection *sipmsg.Protection) string {
 	message, err := sipmsg.ParseText(wire)
 	if err != nil || message.CSeq() == nil || !slices.Contains(drawnMethods, message.CSeq().MethodName) {
 		return ""
@@ -29,6 +29,7 @@ func caption(wire []byte) string {
 	} else if name == "INVITE" && message.To().Params.Has("tag") {
 		name = "re-INVITE"
 	}
+	_ = protection.Open(message) // What stays closed is not summed up.
 	return strings.TrimSpace(name + " " + strings.Join(contents(message), ", "))
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -10,6 +11,8 @@ import (
 	"github.com/mcptt-go/sdk/examples/internal/report"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
+	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // The room on each side of the server's line.
@@ -23,6 +26,7 @@ var short = strings.NewReplacer("sip:", "", "@fire.example", "")
 type ladder struct {
 	out                 io.Writer
 	verbose             bool
+	key                 *xmlbody.Key // that protects the XML, if any
 	handset, dispatcher *lane
 
 	// As the server saw them:
@@ -49,13 +53,13 @@ func newLadder(out io.Writer) *ladder {
 }
 
 func (l *lane) record(trace mcptt.Trace) {
-	if trace.Message == nil && trace.Transition.Changed() || caption(trace.Message) != "" {
+	if trace.Message == nil && trace.Transition.Changed() || caption(trace.Message, nil) != "" {
 		l.traces <- trace
 	}
 }
 
 func (l *ladder) count(message mcptttest.Message) {
-	name, _, _ := strings.Cut(caption(message.Wire), " ")
+	name, _, _ := strings.Cut(caption(message.Wire, nil), " ")
 	switch name {
 	case "":
 		return
@@ -98,7 +102,11 @@ func (l *ladder) take(into *lane, trace mcptt.Trace) {
 func (l *ladder) begin() {
 	fmt.Fprintf(l.out, "An emergency on %s, in real SIP over TCP on loopback.\n", group)
 	fmt.Fprintf(l.out, "Each * is a change of state, with its clause of 3GPP TS 24.379:\n")
-	fmt.Fprintf(l.out, "MEA is the user's alert, MEG the group's emergency, and MEGC the emergency call.\n\n")
+	fmt.Fprintf(l.out, "MEA is the user's alert, MEG the group's emergency, and MEGC the emergency call.\n")
+	if l.key != nil {
+		fmt.Fprintf(l.out, "Each ## arrow has its XML encrypted and signed (6.6). Its caption was read with the key.\n")
+	}
+	fmt.Fprintln(l.out)
 	fmt.Fprintf(l.out, "%-*s%-*s%s\n", handsetWidth-2, "handset", dispatcherWidth-5, "server", "dispatcher")
 }
 
@@ -132,7 +140,15 @@ func (l *ladder) drawTrace(in *lane, trace mcptt.Trace) {
 		}
 		return
 	}
-	l.row(in, arrow(caption(trace.Message), in.width, trace.Sent == (in == l.handset)))
+	var protection *sipmsg.Protection
+	if l.key != nil {
+		protection = &sipmsg.Protection{User: in.client.User(), Key: *l.key}
+	}
+	stroke := "-"
+	if bytes.Contains(trace.Message, []byte(sipmsg.SignedType)) {
+		stroke = "#"
+	}
+	l.row(in, arrow(caption(trace.Message, protection), stroke, in.width, trace.Sent == (in == l.handset)))
 	if l.verbose {
 		fmt.Fprintln(l.out)
 		for line := range strings.Lines(strings.TrimSpace(string(trace.Message))) {
@@ -150,10 +166,10 @@ func (l *ladder) row(in *lane, text string) {
 	fmt.Fprintf(l.out, "|%-*s|%-*s|\n", handsetWidth, left, dispatcherWidth, right)
 }
 
-func arrow(label string, width int, rightwards bool) string {
-	shaft := strings.Repeat("-", max(width-len(label)-5, 0))
+func arrow(label, stroke string, width int, rightwards bool) string {
+	shaft := strings.Repeat(stroke, max(width-len(label)-5, 0))
 	if rightwards {
-		return "-- " + label + " " + shaft + ">"
+		return stroke + stroke + " " + label + " " + shaft + ">"
 	}
-	return "<- " + label + " " + shaft + "-"
+	return "<" + stroke + " " + label + " " + shaft + stroke
 }

@@ -1,13 +1,14 @@
 // Quickstart runs an emergency from start to end over real SIP on loopback, and
 // draws what happens. It needs nothing else:
 //
-//	go run ./examples/quickstart [-v]
+//	go run ./examples/quickstart [-v] [-protect]
 //
 // This file is the use of the library. ladder.go only draws.
 package main
 
 import (
 	"context"
+	"crypto/rand"
 	"flag"
 	"fmt"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 const (
@@ -24,7 +26,7 @@ const (
 	group    mcptt.URI = "sip:fire-1@fire.example"
 )
 
-const usage = `Usage: quickstart [-v]
+const usage = `Usage: quickstart [-v] [-protect]
 
 Runs an alert, an emergency call and their cancellation between a handset, a server
 and a dispatcher on loopback, and draws the SIP messages and the changes of state.
@@ -36,8 +38,13 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	ladder := newLadder(std.Out)
 	flags := flag.NewFlagSet("quickstart", flag.ContinueOnError)
 	flags.BoolVar(&ladder.verbose, "v", false, "print the whole messages too")
+	protect := flags.Bool("protect", false, "encrypt and sign the XML, with a key that the server has already")
 	if err := cli.Parse(flags, args, usage, std.Out); err != nil {
 		return err
+	}
+	if *protect {
+		ladder.key = &xmlbody.Key{ID: 0x20000001}
+		_, _ = rand.Read(ladder.key.Secret[:]) // It never fails.
 	}
 	bounded, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
@@ -52,6 +59,8 @@ func play(ctx context.Context, ladder *ladder) error {
 		Users:  []mcptttest.User{{ID: unit7, Organisation: "Fire Service"}},
 		Groups: []mcptttest.Group{{ID: group, Members: []mcptt.URI{unit7, dispatch}}},
 		Trace:  ladder.count,
+
+		Key: ladder.key, RequireProtection: ladder.key != nil,
 	})
 	if err != nil {
 		return err
@@ -96,7 +105,7 @@ func play(ctx context.Context, ladder *ladder) error {
 func join(ctx context.Context, server *mcptttest.Server, user mcptt.URI, lane *lane) (*mcptt.Client, error) {
 	client, err := mcptt.NewClient(mcptt.Config{
 		User: user, Server: server.URL, PSI: server.PSI, Groups: []mcptt.URI{group},
-		Trace: lane.record,
+		Protection: server.Config(user).Protection, Trace: lane.record,
 	})
 	if err != nil {
 		return nil, err

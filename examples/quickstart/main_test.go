@@ -43,6 +43,14 @@ func TestVerboseAddsTheWholeMessages(t *testing.T) {
 	}
 }
 
+func TestProtectHidesWhatTheCaptionsSay(t *testing.T) {
+	exit := clitest.Run(t, "", "-protect", "-v")
+	require.Zero(t, exit.Status, exit.Err)
+	assert.Contains(t, exit.Out, "## MESSAGE alert=true, position")
+	assert.Contains(t, exit.Out, `<alert-ind type="Encrypted">`)
+	assert.NotRegexp(t, `<mcpttURI>|<threebytes>`, exit.Out)
+}
+
 func TestFlags(t *testing.T) {
 	exit := clitest.Run(t, "", "-h")
 	assert.Zero(t, exit.Status)

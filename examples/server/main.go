@@ -14,6 +14,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/mcptt-go/sdk/examples/internal/connect"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/profile"
@@ -47,6 +48,10 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	if options.Key, err = connect.Key(connect.KeyVariable); err != nil {
+		return err
+	}
+	options.RequireProtection = options.Key != nil || options.KMS
 	server, err := mcptttest.Start(options)
 	if err != nil {
 		return err
@@ -90,6 +95,7 @@ func parseFlags(args []string, o *mcptttest.Options, out io.Writer) (certificate
 	flags.StringVar(&o.Address, "listen", "127.0.0.1:5060", "`address` for UDP and TCP; port 0 picks a free one")
 	flags.StringVar(&certificateFile, "tls", "", "serve TLS on the next port, and write the certificate to this `file` for -ca")
 	flags.BoolVar(&o.XCAP, "xcap", false, "serve profiles and the service configuration by HTTP, two ports up")
+	flags.BoolVar(&o.KMS, "kms", false, "serve identity keys by HTTP, two ports up, and demand protected XML")
 	flags.BoolVar(&o.ListedUsersOnly, "listed", false, "refuse users and groups that are not listed")
 	flags.DurationVar(&o.EmergencyTimeout, "emergency-timeout", 0, "end a group's emergency after this long")
 	flags.Func("dialect", "`list` of early and plain", func(list string) (err error) {
@@ -101,7 +107,7 @@ func parseFlags(args []string, o *mcptttest.Options, out io.Writer) (certificate
 	flags.SetOutput(io.Discard)
 	switch err := flags.Parse(args); {
 	case errors.Is(err, flag.ErrHelp):
-		fmt.Fprintln(out, "Usage: server [flags]\n\nAn MCPTT network for a lab. Listed users must give MCPTT_PASSWORD and MCPTT_TOKEN, if they are set.")
+		fmt.Fprintln(out, "Usage: server [flags]\n\nAn MCPTT network for a lab. Listed users must give MCPTT_PASSWORD and MCPTT_TOKEN, if they are set.\nWith MCPTT_CSK it demands XML that is protected with that key.")
 		flags.SetOutput(out)
 		flags.PrintDefaults()
 		return "", err

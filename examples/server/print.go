@@ -15,7 +15,7 @@ import (
 func introduce(out io.Writer, server *mcptttest.Server, options *mcptttest.Options) {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	for _, row := range [][2]string{
-		{"TCP", server.URL}, {"UDP", server.UDPURL}, {"TLS", server.TLSURL}, {"XCAP", server.XCAPRoot},
+		{"TCP", server.URL}, {"UDP", server.UDPURL}, {"TLS", server.TLSURL}, {"XCAP", server.XCAPRoot}, {"KMS", server.KMSURL},
 		{"PSI", string(server.PSI)}, {"Controlling PSI", string(server.ControllingPSI)},
 	} {
 		if row[1] != "" {

@@ -14,7 +14,7 @@ var errOtherChallenge = errors.New("mcptttest: the AKA challenge is not the list
 
 // Config returns the configuration of a client that meets the server's demands: it has the user's secrets and the
 // groups that list it, and connects by TLS if the server has that, or else by TCP. On a network in memory, the
-// caller adds Dial and XCAP's HTTPClient.
+// caller adds Dial and XCAP's HTTPClient. With [Options].KMS it adds a source of keys for KMSURL, which it has to close.
 func (s *Server) Config(user mcptt.URI) mcptt.Config {
 	listed, _ := s.subscriber(user)
 	config := mcptt.Config{
@@ -25,8 +25,15 @@ func (s *Server) Config(user mcptt.URI) mcptt.Config {
 	if listed.Identity != user {
 		config.Identity = listed.Identity
 	}
-	if listed.Token != "" || s.options.RequireAuthorisation {
-		config.Token = func(context.Context) (string, error) { return cmp.Or(listed.Token, "any-token"), nil }
+	token := cmp.Or(listed.Token, "any-token")
+	if s.options.KMS {
+		token = cmp.Or(listed.Token, string(user))
+	}
+	if listed.Token != "" || s.options.RequireAuthorisation || s.options.KMS {
+		config.Token = func(context.Context) (string, error) { return token, nil }
+	}
+	if s.options.Key != nil {
+		config.Protection = &mcptt.Protection{Key: s.options.Key}
 	}
 	if vector := listed.AKA; vector != nil {
 		config.AKA = func(_ context.Context, rand, autn []byte) (mcptt.AKAResult, error) {

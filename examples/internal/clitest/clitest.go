@@ -32,6 +32,7 @@ func Main(m *testing.M, main func()) {
 	}
 	_ = os.Unsetenv("MCPTT_PASSWORD")
 	_ = os.Unsetenv("MCPTT_TOKEN")
+	_ = os.Unsetenv("MCPTT_CSK")
 	m.Run()
 }
 

@@ -57,7 +57,7 @@ func (a *Account) Register(set *flag.FlagSet, prefix string) {
 }
 
 // Config checks the flags and reads the files that they name. The secrets come
-// from MCPTT_PASSWORD and MCPTT_TOKEN. Groups has the -group, if one was given.
+// from MCPTT_PASSWORD, MCPTT_TOKEN and MCPTT_CSK. Groups has the -group, if one was given.
 //
 // Call closeStore after closing the client. A state directory that cannot be used
 // is no error here, as it must not keep anyone from raising an alert: the client
@@ -77,6 +77,9 @@ func (f *Flags) ConfigFor(account Account) (mcptt.Config, error) {
 		return mcptt.Config{}, err
 	}
 	if err := account.read(&config); err != nil {
+		return mcptt.Config{}, err
+	}
+	if err := f.useKey(account.variable("CSK"), &config); err != nil { // in place of the link's
 		return mcptt.Config{}, err
 	}
 	return config, f.readService(&config)
@@ -102,8 +105,10 @@ func (a *Account) read(config *mcptt.Config) (err error) {
 
 func (a *Account) flag(name string) string { return "-" + a.prefix + name }
 
-func (a *Account) secret(name string) string {
-	return os.Getenv("MCPTT_" + strings.ToUpper(strings.ReplaceAll(a.prefix, "-", "_")) + name)
+func (a *Account) secret(name string) string { return os.Getenv(a.variable(name)) }
+
+func (a *Account) variable(name string) string {
+	return "MCPTT_" + strings.ToUpper(strings.ReplaceAll(a.prefix, "-", "_")) + name
 }
 
 func (f *Flags) readService(config *mcptt.Config) (err error) {

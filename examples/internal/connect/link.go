@@ -14,6 +14,8 @@ import (
 // Link holds the flags that say how to reach a server and how to speak to it, whoever the user is.
 type Link struct {
 	Server, Proxy, Fallbacks, CA string
+	KeyOwner                     string
+	AcceptUnsigned               bool
 	TrustedHosts                 string
 	NoListen, AlertsByMessage    bool
 	Dialect, Priorities          string
@@ -31,6 +33,8 @@ func (l *Link) Register(set *flag.FlagSet) {
 	set.StringVar(&l.CA, "ca", "", "a PEM `FILE` of trusted roots for tls://")
 	set.StringVar(&l.Dialect, "dialect", "", "other wire forms, a `LIST` of: early, plain, client-id")
 	set.StringVar(&l.Priorities, "priorities", "", "the network's Resource-Priority values, `EMERGENCY,PERIL[,NORMAL]`")
+	set.StringVar(&l.KeyOwner, "key-owner", "", "the `URI` that MCPTT_CSK belongs to, if that is not each user")
+	set.BoolVar(&l.AcceptUnsigned, "accept-unsigned", false, "with a key, still take XML that the server has not signed")
 	set.DurationVar(&l.KeepAlive, "keep-alive", 0, "probe the server after this `TIME` of silence; negative is never (default 25s)")
 	set.DurationVar(&l.ConfirmTimeout, "confirm-timeout", 0, "the `TIME` to wait for a receipt or an INFO (default 5s)")
 }
@@ -50,6 +54,9 @@ func (l *Link) Config() (config mcptt.Config, err error) {
 	}
 	if config.Priorities, err = parsePriorities(l.Priorities); err != nil {
 		return mcptt.Config{}, fmt.Errorf("-priorities: %w", err)
+	}
+	if err = l.useKey(KeyVariable, &config); err != nil {
+		return mcptt.Config{}, err
 	}
 	config.TLS, err = roots(l.CA)
 	return config, err
