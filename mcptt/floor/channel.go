@@ -57,9 +57,7 @@ func newSSRC() uint32 { return 1 + rand.Uint32N(math.MaxUint32) }
 
 func (ch *channel) Serve(client plane.Client) {
 	ch.client = client
-	ch.port.Serve(client.Go,
-		func(m floormsg.Message) { client.Locked(func() { ch.receive(m) }) },
-		func(err error) { client.Locked(func() { ch.problem(err) }) })
+	ch.port.Serve(floorport.Owner{Go: client.Go, Locked: client.Locked, Protection: ch.protection, Receive: ch.receive, Problem: ch.problem})
 }
 
 func (ch *channel) ServeSession(owner plane.Session) {
@@ -90,10 +88,11 @@ func ssrcAttribute(attributes []string) (uint32, bool) {
 	return 0, false
 }
 
-func (ch *channel) Protect(protection plane.Protection) {
-	if !ch.control.Unprotected {
-		ch.problem(ch.port.Protect(protection))
+func (ch *channel) protection() *sipmsg.Protection {
+	if ch.control.Unprotected {
+		return nil
 	}
+	return ch.client.Protection()
 }
 
 func (ch *channel) Close() {
@@ -125,7 +124,7 @@ func (ch *channel) send(m floormsg.Message) {
 }
 
 func (ch *channel) problem(err error) {
-	if err != nil && !ch.closed {
+	if !ch.closed {
 		ch.client.Problem(err)
 	}
 }

@@ -24,6 +24,7 @@
 //
 // # Protection
 //
-// A client that has a client-server key protects these packets with SRTCP, and takes none in clear. With or without
-// a key, only packets from the host in the server's SDP count.
+// While a client protects its XML ([mcptt.Protection]), it protects these packets too, with SRTCP under the same
+// client-server key, and takes none in clear. Either way, only packets from the host in the
+// server's SDP count.
 package floor

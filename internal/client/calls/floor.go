@@ -206,6 +206,10 @@ func (f floorClient) Go(work func())     { f.set.loop.Workers().Start(work) }
 func (f floorClient) Locked(work func()) { f.set.loop.Locked(work) }
 func (f floorClient) Problem(err error)  { f.set.host.Problem(err) }
 
+func (f floorClient) Protection() *sipmsg.Protection {
+	return f.set.network.ReachableSender("").Protection
+}
+
 func (f floorClient) After(delay time.Duration, work func()) (stop func()) {
 	return f.set.loop.After(delay, work).Stop
 }

@@ -4,8 +4,6 @@
 package floorport
 
 import (
-	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"sync"
@@ -14,13 +12,15 @@ import (
 	"github.com/pion/rtcp"
 
 	"github.com/mcptt-go/sdk/internal/floor/floormsg"
-	"github.com/mcptt-go/sdk/internal/floor/plane"
+	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 const (
 	maxDatagram = 4096
 	// maxPerSecond is how many messages of one kind are passed on in a second. A flood of one kind thus hides no other.
 	maxPerSecond = 200
+	// maxKeyChecks is how many datagrams in a second make the reader ask for the keys.
+	maxKeyChecks = 50
 	// maxEarly and maxEarlyPerHost bound what is kept until the peer is known.
 	maxEarly, maxEarlyPerHost = 64, 8
 	maxUnsent                 = 256
@@ -29,20 +29,32 @@ const (
 	discardPort = 9
 )
 
-// Port is one socket with one peer. Its owner calls it from one goroutine at a time, and no method blocks.
+// Owner is who a port works for. The functions after Locked are called with the owner's lock held.
+type Owner struct {
+	// Go starts the reader and the writer, which end after Close.
+	Go     func(func())
+	Locked func(func())
+	// Protection returns the keys that are in force, or nil.
+	Protection func() *sipmsg.Protection
+	Receive    func(floormsg.Message)
+	Problem    func(error)
+}
+
+// Port is one socket with one peer. Its methods need the owner's lock, and none blocks.
 type Port struct {
+	owner  Owner
 	conn   net.PacketConn
 	number uint16
 	unsent chan datagram // nil until Serve
 
-	mu       sync.Mutex // guards the rest against the reader
-	closed   bool
-	peer     netip.AddrPort
-	early    []arrival
-	indexes  *plane.Indexes
-	ciphers  []*cipher
-	sentSSRC floormsg.Optional[uint32]
-	budget   budget
+	mu        sync.Mutex // guards the rest against the reader
+	closed    bool
+	peer      netip.AddrPort
+	early     []arrival
+	protected bool
+	ciphers   []*cipher
+	sentSSRC  floormsg.Optional[uint32]
+	budget    budget
 	// warned is set once the owner has been told of a packet that failed its authentication.
 	warned bool
 }
@@ -86,11 +98,11 @@ func UsablePort(port uint16) bool { return port != 0 && port != discardPort }
 // Number returns the local port number.
 func (p *Port) Number() uint16 { return p.number }
 
-// Serve has start run the reader and the writer, which end after Close. They call deliver and failed.
-func (p *Port) Serve(start func(func()), deliver func(floormsg.Message), failed func(error)) {
-	p.unsent = make(chan datagram, maxUnsent)
-	start(func() { p.read(deliver, failed) })
-	start(p.write)
+// Serve starts the port.
+func (p *Port) Serve(owner Owner) {
+	p.owner, p.unsent = owner, make(chan datagram, maxUnsent)
+	owner.Go(p.read)
+	owner.Go(p.write)
 }
 
 // SetPeer says whom to talk to. It returns what that host sent before it was known, as it may when its messages
@@ -114,17 +126,20 @@ func (p *Port) SetPeer(peer netip.AddrPort) (early []floormsg.Message) {
 // HasPeer reports whether there is anyone to talk to.
 func (p *Port) HasPeer() bool { return p.peer.IsValid() }
 
-// Protect sets the keys. After an error the port has none, and sends nothing.
-func (p *Port) Protect(protection plane.Protection) (err error) {
+// followKeys asks the owner for its keys, which may change at any time.
+func (p *Port) followKeys() {
+	keys, protected := keysOf(p.owner.Protection())
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.indexes = protection.Indexes
-	p.ciphers, err = ciphersFor(protection.Keys, p.ciphers)
-	return err
+	p.protected = protected
+	p.ciphers, _ = ciphersFor(keys, p.ciphers) // With no cipher, sending fails and nothing is opened.
 }
 
 // Protected reports whether packets go under SRTCP.
-func (p *Port) Protected() bool { return p.indexes != nil }
+func (p *Port) Protected() bool {
+	_, protected := keysOf(p.owner.Protection())
+	return protected
+}
 
 // ExpectAnswer says that the user has acted, so that what comes next is no flood.
 func (p *Port) ExpectAnswer() {
@@ -144,6 +159,7 @@ func (p *Port) send(m interface{ Marshal() ([]byte, error) }) error {
 	if err != nil {
 		return err
 	}
+	p.followKeys()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.closed || !p.peer.IsValid() {
@@ -161,13 +177,13 @@ func (p *Port) send(m interface{ Marshal() ([]byte, error) }) error {
 
 func (p *Port) seal(packet []byte) ([]byte, error) {
 	switch {
-	case p.indexes == nil:
+	case !p.protected:
 		return packet, nil
 	case len(p.ciphers) == 0:
 		return nil, errNoKey
 	}
 	p.sentSSRC = floormsg.Some(headerSSRC(packet))
-	return p.ciphers[0].seal(packet, p.indexes)
+	return p.ciphers[0].seal(packet)
 }
 
 // Close closes the socket, once what was sent has left.
@@ -191,87 +207,4 @@ func (p *Port) write() {
 		_ = p.conn.SetWriteDeadline(time.Now().Add(writeLimit))
 		_, _ = p.conn.WriteTo(d.payload, net.UDPAddrFromAddrPort(d.to))
 	}
-}
-
-func (p *Port) read(deliver func(floormsg.Message), failed func(error)) {
-	buffer := make([]byte, 1<<16) // Windows fails the read of a datagram that does not fit.
-	for {
-		size, from, err := p.conn.ReadFrom(buffer)
-		if err != nil {
-			if !errors.Is(err, net.ErrClosed) {
-				failed(fmt.Errorf("read the floor control port: %w", err))
-			}
-			return
-		}
-		messages, err := p.sift(buffer[:size], AddressOf(from).Addr())
-		if err != nil {
-			failed(err)
-		}
-		for _, m := range messages {
-			deliver(m)
-		}
-	}
-}
-
-// sift returns the messages of a datagram that are for the owner.
-func (p *Port) sift(payload []byte, from netip.Addr) (wanted []floormsg.Message, err error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.closed || len(payload) > maxDatagram || p.peer.IsValid() && from != p.peer.Addr() {
-		return nil, nil
-	}
-	if p.indexes != nil {
-		if payload, err = p.open(payload); payload == nil {
-			return nil, err
-		}
-	}
-	messages, _ := floormsg.Parse(payload) // What cannot be read is ignored (8.1.4).
-	for _, m := range messages {
-		if !p.peer.IsValid() {
-			p.keep(arrival{m, from})
-		} else if p.budget.allows(m.Kind) {
-			wanted = append(wanted, m)
-		}
-	}
-	return wanted, nil
-}
-
-// open returns nil for a packet that is not the peer's, with an error the first time. Both directions have the
-// same key, so one of our own that is sent back would pass the authentication.
-func (p *Port) open(packet []byte) ([]byte, error) {
-	opened, err := open(p.ciphers, packet)
-	switch {
-	case err == nil && p.sentSSRC != floormsg.Some(headerSSRC(opened)):
-		return opened, nil
-	case p.warned || !p.peer.IsValid() || !errors.Is(err, errUnknownKey) && !isForged(err):
-		return nil, nil
-	}
-	p.warned = true
-	return nil, fmt.Errorf("a floor control packet from the server was dropped: %w", err)
-}
-
-func (p *Port) keep(a arrival) {
-	fromHost := 0
-	for _, earlier := range p.early {
-		if earlier.from == a.from {
-			fromHost++
-		}
-	}
-	if len(p.early) < maxEarly && fromHost < maxEarlyPerHost {
-		p.early = append(p.early, a)
-	}
-}
-
-// budget counts the messages of the present second.
-type budget struct {
-	since time.Time
-	count [floormsg.Kinds]int
-}
-
-func (b *budget) allows(kind floormsg.Kind) bool {
-	if now := time.Now(); now.Sub(b.since) >= time.Second {
-		*b = budget{since: now}
-	}
-	b.count[kind]++
-	return b.count[kind] <= maxPerSecond
 }

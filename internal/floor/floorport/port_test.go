@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/internal/floor/floormsg"
-	"github.com/mcptt-go/sdk/internal/floor/plane"
 	"github.com/mcptt-go/sdk/internal/testonly/simnet"
+	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
@@ -42,15 +42,19 @@ type rig struct {
 	peer, stranger net.PacketConn
 	got            []floormsg.Kind
 	problems       []error
+	protection     *sipmsg.Protection
 }
 
 func newRig(t *testing.T) *rig {
 	network := simnet.New(1)
 	listen := func(ip string) net.PacketConn { return must(network.Host(ip).ListenPacket("udp", ":0")) }
 	r := &rig{Port: New(listen("10.0.0.1")), peer: listen("10.0.0.2"), stranger: listen("10.0.0.3")}
-	r.Serve(func(work func()) { go work() },
-		func(m floormsg.Message) { r.got = append(r.got, m.Kind) },
-		func(err error) { r.problems = append(r.problems, err) })
+	r.Serve(Owner{
+		Go: func(work func()) { go work() }, Locked: func(work func()) { work() },
+		Protection: func() *sipmsg.Protection { return r.protection },
+		Receive:    func(m floormsg.Message) { r.got = append(r.got, m.Kind) },
+		Problem:    func(err error) { r.problems = append(r.problems, err) },
+	})
 	t.Cleanup(r.Close)
 	return r
 }
@@ -131,16 +135,16 @@ func indexOf(packet []byte) uint32 {
 	return binary.BigEndian.Uint32(packet[len(packet)-8:]) &^ (1 << 31)
 }
 
-func protectedRig(t *testing.T, indexes *plane.Indexes, keys ...xmlbody.Key) *rig {
+func protectedRig(t *testing.T, key xmlbody.Key) *rig {
 	r := newRig(t)
 	r.meet()
-	require.NoError(t, r.Protect(plane.Protection{Indexes: indexes, Keys: keys}))
+	r.protection = &sipmsg.Protection{Key: key, Encrypt: true}
 	return r
 }
 
 func TestProtectedPacketsAreThoseOfRFC7714(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := protectedRig(t, &plane.Indexes{}, key)
+		r := protectedRig(t, key)
 		require.NoError(t, r.Send(floormsg.Message{Kind: floormsg.Release, SSRC: 9}))
 		sent := r.sent()
 		assert.Equal(t, protect(must(hex.DecodeString("84cc0002000000094d435054")), indexOf(sent)), sent)
@@ -153,8 +157,8 @@ func TestProtectedPacketsAreThoseOfRFC7714(t *testing.T) {
 		assert.Equal(t, []floormsg.Kind{floormsg.Idle}, r.got, "nothing repeated, reflected, clear or forged counts")
 		assert.Len(t, r.problems, 1)
 
-		next := xmlbody.Key{ID: 0x20000002}
-		require.NoError(t, r.Protect(plane.Protection{Indexes: r.indexes, Keys: []xmlbody.Key{next, key}}))
+		next := xmlbody.Key{ID: 0x20000002, Secret: [16]byte{2}}
+		r.protection = &sipmsg.Protection{Key: next, Others: []xmlbody.Key{key}, Sign: true}
 		r.from(r.peer, protect(idle, 1), protect(revoke, 2))
 		assert.Equal(t, []floormsg.Kind{floormsg.Idle, floormsg.Revoke}, r.got, "the old key still opens what is new")
 		require.NoError(t, r.KeepAlive(9))
@@ -166,9 +170,9 @@ func TestNoNonceRepeatsAcrossCallsAndRestarts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var used []uint32
 		for range 2 {
-			indexes := &plane.Indexes{}
+			indexes[1].last = 0 // as in a new process
 			for range 3 {
-				r := protectedRig(t, indexes, key)
+				r := protectedRig(t, key)
 				for range 2 {
 					require.NoError(t, r.Send(floormsg.Message{Kind: floormsg.Request, SSRC: 9}))
 					used = append(used, indexOf(r.sent()))
@@ -182,6 +186,6 @@ func TestNoNonceRepeatsAcrossCallsAndRestarts(t *testing.T) {
 
 func TestWithoutItsKeyAProtectedPortSendsNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		require.ErrorIs(t, protectedRig(t, &plane.Indexes{}).Send(floormsg.Message{}), errNoKey)
+		require.ErrorIs(t, protectedRig(t, xmlbody.Key{}).Send(floormsg.Message{}), errNoKey)
 	})
 }

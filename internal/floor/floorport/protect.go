@@ -9,7 +9,7 @@ import (
 
 	"github.com/pion/srtp/v3"
 
-	"github.com/mcptt-go/sdk/internal/floor/plane"
+	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
@@ -72,8 +72,8 @@ func derive(key xmlbody.Key, constant uint32) []byte {
 }
 
 // seal takes the index from outside, because a new context would start again from zero and repeat its nonces.
-func (c *cipher) seal(packet []byte, indexes *plane.Indexes) ([]byte, error) {
-	index, ok := indexes.Next()
+func (c *cipher) seal(packet []byte) ([]byte, error) {
+	index, ok := nextIndex(c.key.ID)
 	if !ok {
 		return nil, errExhausted
 	}
@@ -92,6 +92,18 @@ func open(ciphers []*cipher, packet []byte) ([]byte, error) {
 		}
 	}
 	return nil, errUnknownKey
+}
+
+// keysOf returns the key to send with, and then those that only open. The switches of XML protection decide for
+// floor control too. A user who is to protect and has no key yet gets none.
+func keysOf(p *sipmsg.Protection) (keys []xmlbody.Key, protected bool) {
+	switch {
+	case p == nil || !p.Encrypt && !p.Sign:
+		return nil, false
+	case p.Key.Secret == xmlbody.Key{}.Secret:
+		return nil, true
+	}
+	return append([]xmlbody.Key{p.Key}, p.Others...), true
 }
 
 // ciphersFor keeps the ciphers of the keys that stay, and with them what they know of replays.

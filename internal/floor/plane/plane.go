@@ -31,6 +31,8 @@ type Client interface {
 	Locked(work func())
 	// After runs work under the lock once the delay has passed.
 	After(delay time.Duration, work func()) (stop func())
+	// Protection returns the client-server keys that are in force, or nil.
+	Protection() *sipmsg.Protection
 	Problem(err error)
 }
 
@@ -43,7 +45,6 @@ type Plane interface {
 	// Describe adds the port and its parameters to our end of the media.
 	Describe(local sipmsg.Media) sipmsg.Media
 	SetRemote(remote sipmsg.Media)
-	Protect(protection Protection)
 	// Close may come before Serve, and then needs no lock.
 	Close()
 }

@@ -16,7 +16,6 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/floor/floormsg"
 	"github.com/mcptt-go/sdk/internal/floor/floorport"
-	"github.com/mcptt-go/sdk/internal/floor/plane"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -38,9 +37,8 @@ type Plane struct {
 	OnChange func()
 	Logger   *slog.Logger
 
-	ends    []*End
-	indexes plane.Indexes
-	closed  bool
+	ends   []*End
+	closed bool
 }
 
 // End is the server's two ports for one dialog.
@@ -67,8 +65,8 @@ type repeated struct {
 	onError func() // may be nil
 }
 
-// Open opens an end for a user.
-func (p *Plane) Open(user xmlbody.URI) (*End, error) {
+// Open opens an end for a user. It uses SRTCP whenever the user's XML is protected.
+func (p *Plane) Open(user xmlbody.URI, protection func() *sipmsg.Protection) (*End, error) {
 	if p.closed {
 		return nil, net.ErrClosed
 	}
@@ -83,9 +81,10 @@ func (p *Plane) Open(user xmlbody.URI) (*End, error) {
 	}
 	e := &End{plane: p, user: user, port: floorport.New(control), speech: speech, wantedSSRC: newSSRC(), ownSSRC: newSSRC()}
 	p.ends = append(p.ends, e)
-	e.port.Serve(p.Go,
-		func(m floormsg.Message) { e.locked(func() { e.receive(m) }) },
-		func(err error) { p.Logger.Warn("floor control", "user", user, "cause", err) })
+	e.port.Serve(floorport.Owner{
+		Go: p.Go, Locked: e.locked, Protection: protection, Receive: e.receive,
+		Problem: func(err error) { p.Logger.Warn("floor control", "user", user, "cause", err) },
+	})
 	p.Go(e.readSpeech)
 	return e, nil
 }
@@ -145,17 +144,6 @@ func (e *End) SetRemote(remote sipmsg.Media) {
 	e.member.Greet()
 	for _, m := range early {
 		e.receive(m)
-	}
-}
-
-// Protect has the end use SRTCP under the user's keys, if there are any.
-func (e *End) Protect(keys []xmlbody.Key) {
-	var protection plane.Protection
-	if len(keys) > 0 {
-		protection = plane.Protection{Indexes: &e.plane.indexes, Keys: keys}
-	}
-	if err := e.port.Protect(protection); err != nil {
-		e.plane.Logger.Error("floor control has no key", "user", e.user, "cause", err)
 	}
 }
 

@@ -27,7 +27,7 @@ func (s *Server) describe(l *line, acceptsRequest, grants bool) {
 		return
 	}
 	if l.end == nil {
-		end, err := s.config.Plane.Open(l.user.ID)
+		end, err := s.config.Plane.Open(l.user.ID, l.user.Protection)
 		if err != nil {
 			s.config.Logger.Error("a call goes without media", "cause", err)
 			return
