@@ -42,12 +42,16 @@ type Alert struct {
 	// says when the button was pressed, but Position.Time may be older and closer to that.
 	Raised, Updated time.Time
 	Status          AlertStatus
+	// AdHoc is whether the server formed the group for this alert (12.1A).
+	AdHoc bool
 }
 
 // AlertOptions are the options of [Client.SendAlert].
 type AlertOptions struct {
 	// Position, if known, is sent without asking Config.Locator.
 	Position location.Position
+	// Criteria says whom an alert on [AdHocGroup] is for, in the server's own terms.
+	Criteria string
 }
 
 // SendAlert raises an emergency alert on a group (12.1.1.1), sets the user's
@@ -64,7 +68,9 @@ type AlertOptions struct {
 // receipt does not follow within Config.ConfirmTimeout, an [Unconfirmed] event does.
 func (c *Client) SendAlert(ctx context.Context, group URI, options *AlertOptions) (Alert, error) {
 	var check checks
-	position := orZero(options).Position
+	position, criteria := orZero(options).Position, orZero(options).Criteria
+	check.text("AlertOptions.Criteria", criteria)
+	check.that("AlertOptions.Criteria", (criteria != "") == group.Equal(AdHocGroup), "is needed for AdHocGroup, and for no other")
 	if check.position("AlertOptions.Position", position); check.err != nil {
 		return Alert{}, check.err
 	}
@@ -75,14 +81,17 @@ func (c *Client) SendAlert(ctx context.Context, group URI, options *AlertOptions
 	if refusal := p.refusals[profile.SendAlert]; refusal != nil {
 		return Alert{}, refusal
 	}
-	return c.sendAlert(ctx, p, position.Clone())
+	return c.sendAlert(ctx, p, position.Clone(), criteria)
 }
 
-func (c *Client) sendAlert(ctx context.Context, p *permit, position location.Position) (alert Alert, err error) {
+func (c *Client) sendAlert(ctx context.Context, p *permit, position location.Position, criteria string) (alert Alert, err error) {
 	var g *group
 	answered := false
 	err = c.perform(ctx, func(done func(error)) {
 		g = c.permittedGroup(p)
+		if g.isAdHoc() {
+			g.aimAdHoc(criteria)
+		}
 		g.alert.Raise(position, func(err error) {
 			if !answered {
 				alert, answered = g.ownAlert().Alert, true
@@ -141,6 +150,8 @@ type OwnAlert struct {
 	Unconfirmed bool
 	// CancelledBy is who cancelled the alert, if this client did not.
 	CancelledBy URI
+	// Formed is the group that the server formed for an alert on [AdHocGroup], once it is known.
+	Formed URI
 }
 
 // OwnAlerts returns the user's alerts, ordered by group: those that are active, and those
@@ -166,9 +177,9 @@ func (g *group) ownAlert() OwnAlert {
 	own := OwnAlert{
 		Alert: Alert{
 			Group: g.id, User: config.User, Alias: config.Alias,
-			Position: now.Position, Raised: now.Raised, Updated: now.Updated, Status: AlertStatus(now.Status),
+			Position: now.Position, Raised: now.Raised, Updated: now.Updated, Status: AlertStatus(now.Status), AdHoc: g.isAdHoc(),
 		},
-		Err: public(now.Err), Unconfirmed: now.Unconfirmed, CancelledBy: now.CancelledBy,
+		Err: public(now.Err), Unconfirmed: now.Unconfirmed, CancelledBy: now.CancelledBy, Formed: g.adHoc.Group,
 	}
 	if config.Profile != nil {
 		own.Organisation = config.Profile.Organisation

@@ -56,9 +56,19 @@ func (h *alertHost) WhenOnline(then func(error)) {
 }
 
 func (h *alertHost) Send(intent emergency.Intent, report *location.Report, then func(wire.Reply)) alerts.Transaction {
+	content := sipmsg.Content{Group: h.g.id, Intent: intent, Location: report}
+	if failure, ok := h.g.address(&content); !ok {
+		then(failure)
+		return nil
+	}
 	sender := h.c.member.Sender(h.g.psi)
-	req, err := sender.Message(sipmsg.Content{Group: h.g.id, Intent: intent, Location: report})
-	tx := h.c.member.Send(req, err, then)
+	req, err := sender.Message(content)
+	tx := h.c.member.Send(req, err, func(re wire.Reply) {
+		if re.Err == nil && intent.Indications.Alert == emergency.True {
+			h.g.formed(re.Group, true)
+		}
+		then(re)
+	})
 	if tx == nil {
 		return nil
 	}

@@ -47,7 +47,10 @@ func (c *Client) permit(group URI, actions ...profile.Action) (*permit, error) {
 }
 
 func (c *Client) authorise(action profile.Action, group URI) error {
+	action, err := c.adHocAction(action, group)
 	switch {
+	case err != nil:
+		return err
 	case c.config.ServerDecides:
 		return nil
 	case c.config.Policy != nil:

@@ -86,7 +86,7 @@ func (v boardView) appendTo(all []Alert) []Alert {
 func alertOf(a *alerts.Received) Alert {
 	return Alert{
 		Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
-		Position: a.Position, Raised: a.Raised, Updated: a.Updated, Status: AlertReceived,
+		Position: a.Position, Raised: a.Raised, Updated: a.Updated, Status: AlertReceived, AdHoc: a.AdHoc,
 	}
 }
 

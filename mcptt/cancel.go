@@ -31,7 +31,7 @@ func (c *Client) CancelAlert(ctx context.Context, group URI, options *CancelOpti
 		return err
 	}
 	if whose == emergency.OtherAlert {
-		return c.cancel(ctx, group, nil, calls.Cancel{Alert: whose, Other: other})
+		return c.cancel(ctx, group, nil, calls.Cancel{Alert: whose, Other: other, AdHoc: c.hasAdHocAlertOn(group)})
 	}
 	p, err := c.permit(group, profile.CancelAlert)
 	if err != nil {

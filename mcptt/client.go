@@ -28,9 +28,10 @@ type Client struct {
 	member     join.Member
 	flushed    <-chan struct{} // closed when Close's last write to the Store has ended
 
-	user   emergency.User
-	groups map[URI]*group
-	board  alerts.Board
+	user     emergency.User
+	groups   map[URI]*group
+	board    alerts.Board
+	selected URI // the user's choice of group, if the app has told it
 
 	// A gateway has thousands of idle clients, so these are made when needed.
 	calls     *calls.Set

@@ -119,7 +119,7 @@ type Config struct {
 	// replace those above. No alert waits for them.
 	XCAP *profile.XCAP
 	// Policy, if set, decides in Profile's place. It returns nil to allow, and
-	// runs on the goroutine that asks for the action.
+	// runs on the goroutine that asks for the action, or on one of its own for AreaAlerts.
 	Policy func(action profile.Action, group URI) error
 	// ServerDecides sends every request, whatever Profile or Policy would say.
 	ServerDecides bool
@@ -137,6 +137,12 @@ type Config struct {
 	// LocateTimeout is the longest that Locator holds a request back: 200 ms by
 	// default. After it the last known position goes out, with its time.
 	LocateTimeout time.Duration
+	// AreaAlerts raises an alert, as [Client.RedButton] does, when the network says that
+	// the user has entered an emergency alert area and is not in emergency (12.1.1.6).
+	AreaAlerts bool
+	// AccessNetwork is the value of P-Access-Network-Info (TS 24.229 7.2A.4), such as
+	// "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620100010019B01". By default none is sent.
+	AccessNetwork string
 	// Media opens the app's end of a call, or of a pre-established session, whose
 	// group is empty. It has two seconds. Without it calls carry no speech.
 	Media func(ctx context.Context, group URI) (Stream, error)

@@ -36,6 +36,9 @@ type AlertRaised struct {
 	Alert
 	// Repeat is whether the alert was on the board already, and is now updated.
 	Repeat bool
+	// Moved is whether that update is only the user's new position, from a location
+	// report. It is no reason to sound an alarm.
+	Moved bool
 }
 
 // AlertCancelled reports that User's alert was cancelled (12.1.1.3 case 2). User
@@ -57,9 +60,16 @@ type PriorityNotice struct {
 	Ended              bool
 }
 
-// AlertArea reports that the user entered or left an emergency alert area. The
-// app decides whether to send an alert (12.1.1.6).
+// AlertArea reports that the user entered or left an emergency alert area (12.1.1.6).
+// Without Config.AreaAlerts, the app decides whether to send an alert.
 type AlertArea struct {
+	Group   URI
+	Entered bool
+}
+
+// GroupArea reports that the user entered or left the area of a group (12.1.1.4). The
+// client affiliates to the group, or ends that unless the user has an alert or a call on it.
+type GroupArea struct {
 	Group   URI
 	Entered bool
 }
@@ -124,6 +134,7 @@ func (AlertRaised) event()        {}
 func (AlertCancelled) event()     {}
 func (PriorityNotice) event()     {}
 func (AlertArea) event()          {}
+func (GroupArea) event()          {}
 func (Unconfirmed) event()        {}
 func (IncomingCall) event()       {}
 func (CallChanged) event()        {}

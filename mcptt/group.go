@@ -25,6 +25,7 @@ type group struct {
 	alert  *alerts.Own
 	calls  calls.Target
 	stored journal.Group
+	adHoc  adHocAlert // only on AdHocGroup
 }
 
 // group returns the group with the given ID, new if need be.

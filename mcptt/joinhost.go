@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/client/join"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -35,7 +36,7 @@ func (h joinHost) Sender() sipmsg.Sender {
 	return sipmsg.Sender{
 		User: config.User, Identity: config.Identity, Alias: config.Alias, ClientID: config.ClientID,
 		PSI: cmp.Or(config.PSI, config.User), Participating: config.Controlling != nil,
-		Dialect: config.Dialect, Priorities: h.c.priorities, SessionExpires: config.SessionExpires,
+		Dialect: config.Dialect, Priorities: h.c.priorities, SessionExpires: config.SessionExpires, AccessNetwork: config.AccessNetwork,
 	}
 }
 
@@ -58,7 +59,7 @@ func (h joinHost) AlertPending() bool {
 
 func (h joinHost) GroupsInUse() (groups []URI) {
 	for _, g := range h.c.sortedGroups() {
-		if g.alert.Active() || g.calls.InCall() {
+		if !g.isAdHoc() && (g.alert.Active() || g.calls.InCall()) {
 			groups = append(groups, g.id)
 		}
 	}
@@ -67,6 +68,9 @@ func (h joinHost) GroupsInUse() (groups []URI) {
 
 func (h joinHost) StatusChanged() {
 	c := h.c
+	if !c.member.Joined() {
+		c.tracking.Signal(location.LogOn)
+	}
 	if !c.config.NoRegister {
 		c.emit(ConnectionChanged{c.connection()})
 	} else if c.events.HasReaders() {

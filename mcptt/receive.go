@@ -88,15 +88,23 @@ func (c *Client) acceptOnceStored(tx *sipua.ServerTx) {
 }
 
 func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
+	c.renameOwnAdHoc(n)
 	if n.AlertReceipt || n.EmergencyReceipt {
 		c.receiveReceipt(n)
 	} else if err := c.receiveNotification(n); err != nil {
 		return err
 	}
-	if n.AlertArea != emergency.Absent {
-		c.emit(AlertArea{Group: n.Group, Entered: n.AlertArea == emergency.True})
+	if n.IsLoneReport() {
+		c.receiveReport(n)
 	}
-	c.acceptOnceStored(tx)
+	if n.GroupArea != emergency.Absent {
+		c.receiveGroupArea(cmp.Or(n.AreaGroup, n.Group), n.GroupArea == emergency.True)
+	}
+	if n.AlertArea != emergency.Absent {
+		c.receiveAlertArea(n, func() { c.acceptOnceStored(tx) })
+	} else {
+		c.acceptOnceStored(tx)
+	}
 	if n.Location.Configuration != nil || n.Location.Request != nil {
 		c.tracker().Obey(n.Asserted, n.Location)
 	}

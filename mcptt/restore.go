@@ -62,6 +62,7 @@ func (c *Client) restore(saved savedState) {
 	for i, stored := range saved.Groups {
 		g := c.group(stored.ID)
 		g.psi, g.stored = saved.psis[i], *stored
+		g.adHoc.AdHoc = stored.AdHoc
 		c.record(g.id, g.machines.Restore(stateOf(stored), stored.Outstanding))
 	}
 	for _, stored := range saved.Groups {
@@ -101,6 +102,9 @@ func (g *group) store() {
 		Emergency:     state.MEG == emergency.MEGInProgress || state.MEG == emergency.MEGCancelPending,
 		ImminentPeril: state.MIG == emergency.MIGInProgress || state.MIG == emergency.MIGCancelPending,
 		OwnAlert:      g.alert.Record(g.stored.OwnAlert),
+	}
+	if now.OwnAlert != (journal.OwnAlert{}) {
+		now.AdHoc = g.adHoc.AdHoc
 	}
 	if now != g.stored {
 		g.stored = now

@@ -148,6 +148,7 @@ func (config *Config) validate() error {
 		check.position("Config.Locator", fixed)
 	}
 	const negative = "must not be negative"
+	check.text("Config.AccessNetwork", config.AccessNetwork)
 	check.that("Config.Dialect", config.Dialect&^(sipmsg.EarlyDraft|sipmsg.PlainIndicators|sipmsg.AffiliationClientID) == 0, "has an unknown flag")
 	check.that("Config.LocateTimeout", config.LocateTimeout >= 0, negative)
 	check.that("Config.ConfirmTimeout", config.ConfirmTimeout >= 0, negative)

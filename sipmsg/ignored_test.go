@@ -61,12 +61,10 @@ func TestEmptyOrContradictoryIndicationIsNeverFalse(t *testing.T) {
 func TestWhatSpeaksOfAnEmergencyIsNotDroppedInSilence(t *testing.T) {
 	extension := func(elements string) string { return infoHead + infoXML("<anyExt>"+elements+"</anyExt>") }
 	for named, body := range map[string]string{
-		"<group-geo-area-ind>": extension("<group-geo-area-ind>true</group-geo-area-ind>"),
-		"<req-type>":           extension("<req-type>emergency-remote-floor-request-trigger</req-type>"),
-		"<alert-ind>":          extension(`<alert-ind xmlns="urn:example:other">true</alert-ind>`),
-		"<ManDownAlert>":       extension("<vendor><ManDownAlert/></vendor>"),
-		"location report":      locationPart,
-		"emergencycalldata":    mixed(infoHead+infoXML(), "Content-Type: application/EmergencyCallData.cap+xml\n\n<alert/>"),
+		"<req-type>":        extension("<req-type>emergency-remote-floor-request-trigger</req-type>"),
+		"<alert-ind>":       extension(`<alert-ind xmlns="urn:example:other">true</alert-ind>`),
+		"<ManDownAlert>":    extension("<vendor><ManDownAlert/></vendor>"),
+		"emergencycalldata": mixed(infoHead+infoXML(), "Content-Type: application/EmergencyCallData.cap+xml\n\n<alert/>"),
 	} {
 		ignored := readRequest(incoming("MESSAGE", body)).Ignored
 		require.Len(t, ignored, 1, named)

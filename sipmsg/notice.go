@@ -3,7 +3,6 @@ package sipmsg
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -69,8 +68,7 @@ type Notice struct {
 	Presence    *xmlbody.Presence
 
 	// Ignored says what the request holds besides, and the user should hear of: a
-	// broken optional part, or an [ErrUnhandled] such as a group area notice or
-	// another user's location report.
+	// broken optional part, or an [ErrUnhandled].
 	Ignored []error
 }
 
@@ -86,7 +84,6 @@ const (
 var (
 	errNoBody      = errors.New("missing")
 	errInfoPackage = errors.New("want " + infoPackage)
-	errLoneReport  = fmt.Errorf("a location report without an alert %w", ErrUnhandled)
 )
 
 // ReadRequest reads a MESSAGE (12.1.1.3), INFO (6.2.8.1.13), INVITE or NOTIFY,
@@ -158,6 +155,11 @@ func newNotice(body *Body, info *xmlbody.Info) Notice {
 	}
 }
 
+// IsLoneReport reports whether a MESSAGE only says where User is.
+func (n *Notice) IsLoneReport() bool {
+	return n.Location.Report != nil && !n.isReceipt() && n.Indications == emergency.Indications{}
+}
+
 func (n *Notice) isReceipt() bool { return n.AlertReceipt || n.EmergencyReceipt }
 
 // settleGroup decides what <mcptt-request-uri> is. The specification has the
@@ -195,15 +197,8 @@ func (s *Sender) settleUser(n *Notice, req *sip.Request) {
 }
 
 func (s *Sender) readMessage(n *Notice, req *sip.Request) {
-	if n.GroupArea != emergency.Absent {
-		n.Ignored = append(n.Ignored, fmt.Errorf("the element <group-geo-area-ind> %w", ErrUnhandled))
-	}
-	switch {
-	case n.isReceipt():
-	case n.Indications != emergency.Indications{}:
+	if n.IsLoneReport() || !n.isReceipt() && n.Indications != (emergency.Indications{}) {
 		s.settleUser(n, req)
-	case n.Location.Report != nil:
-		n.Ignored = append(n.Ignored, errLoneReport)
 	}
 }
 

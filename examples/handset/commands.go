@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/sdk/examples/internal/lines"
 	"github.com/mcptt-go/sdk/examples/internal/ordered"
 	"github.com/mcptt-go/sdk/examples/internal/report"
+	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 )
 
@@ -27,11 +28,15 @@ func (h *handset) execute(line lines.Line) {
 	}
 	switch c.name {
 	case "alert":
-		h.runner.Start(done, h.sendAlert)
+		h.runner.Start(done, h.sendAlert(h.position))
+	case "adhoc":
+		h.runner.Start(done, h.sendAdHocAlert(c.text))
+	case "position":
+		done(h.move(c.text))
 	case "cancel-alert":
 		h.runner.Start(done, h.cancelAlert(c.uris[0]))
 	case "dismiss":
-		done(h.client.DismissAlert(h.group, c.uris[0]))
+		done(h.client.DismissAlert(h.groupOfAlertBy(c.uris[0]), c.uris[0]))
 	case "dismiss-emergency":
 		done(h.client.DismissEmergency(h.group))
 	case "call", "upgrade":
@@ -60,16 +65,52 @@ func (h *handset) execute(line lines.Line) {
 
 // sendAlert is the red button. It needs no deadline: the client tries until the
 // alert is accepted or refused, and AlertProgress events show each attempt.
-func (h *handset) sendAlert(ctx context.Context) error {
-	_, err := h.client.SendAlert(ctx, h.group, &mcptt.AlertOptions{Position: h.position})
-	return err
+func (h *handset) sendAlert(position location.Position) ordered.Step {
+	return func(ctx context.Context) error {
+		_, err := h.client.RedButton(ctx, &mcptt.AlertOptions{Position: position})
+		return err
+	}
+}
+
+func (h *handset) sendAdHocAlert(criteria string) ordered.Step {
+	options := &mcptt.AlertOptions{Position: h.position, Criteria: criteria}
+	return func(ctx context.Context) error {
+		_, err := h.client.SendAlert(ctx, mcptt.AdHocGroup, options)
+		return err
+	}
+}
+
+// move is what a real handset does with each fix of its satellite receiver.
+func (h *handset) move(text string) error {
+	position, err := parsePosition(text)
+	if err != nil {
+		return err
+	}
+	h.position = position
+	return h.client.SetPosition(position)
 }
 
 // cancelAlert cancels the alert of user or, with none, the handset's own.
 func (h *handset) cancelAlert(user mcptt.URI) ordered.Step {
 	return func(ctx context.Context) error {
-		return h.client.CancelAlert(ctx, h.group, &mcptt.CancelOptions{User: user})
+		return h.client.CancelAlert(ctx, h.groupOfAlertBy(user), &mcptt.CancelOptions{User: user})
 	}
+}
+
+// groupOfAlertBy prefers the selected group. An alert can be on another: an ad hoc
+// group, or the profile's dedicated one.
+func (h *handset) groupOfAlertBy(user mcptt.URI) mcptt.URI {
+	alerts := h.client.Alerts()
+	for _, own := range h.client.OwnAlerts() {
+		alerts = append(alerts, own.Alert)
+	}
+	var group mcptt.URI
+	for _, alert := range alerts {
+		if alert.User.Equal(cmp.Or(user, h.client.User())) && (group == "" || alert.Group.Equal(h.group)) {
+			group = alert.Group
+		}
+	}
+	return cmp.Or(group, h.group)
 }
 
 // startCall places or upgrades the call.

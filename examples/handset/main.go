@@ -32,6 +32,8 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	flags := flag.NewFlagSet("handset", flag.ContinueOnError)
 	connection := connect.Register(flags)
 	flags.BoolVar(&h.chat, "chat", false, "the group is a chat group")
+	areaAlerts := flags.Bool("area-alerts", false, "raise an alert on entering an emergency alert area")
+	accessNetwork := flags.String("access-network", "", "the `VALUE` of P-Access-Network-Info")
 	flags.BoolVar(&h.printer.JSON, "json", false, "print one JSON object per line; everything else goes to standard error")
 	flags.Func("position", "where the user is: `LAT,LON` in decimal degrees", func(text string) (err error) {
 		h.position, err = parsePosition(text)
@@ -55,6 +57,7 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	if h.group = config.Groups[0]; !h.position.IsZero() {
 		config.Locator = h.position // A real handset gives its satellite receiver.
 	}
+	config.AreaAlerts, config.AccessNetwork = *areaAlerts, *accessNetwork
 	if h.client, err = mcptt.NewClient(config); err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -11,6 +12,8 @@ import (
 
 const help = `Commands, one per line:
   alert                              raise an emergency alert
+  adhoc CRITERIA                     alert whomever the server finds by them
+  position LAT,LON                   the unit has moved
   cancel-alert [USER]                cancel it, or another user's
   dismiss [USER]                     take either off this device, and tell nobody
   dismiss-emergency                  the same for the group's emergency or peril
@@ -30,6 +33,7 @@ const help = `Commands, one per line:
 
 // mostArguments lists the commands.
 var mostArguments = map[string]int{
+	"adhoc": math.MaxInt, "position": 2,
 	"alert": 0, "cancel-alert": 1, "dismiss": 1, "dismiss-emergency": 0,
 	"call": 2, "upgrade": 2, "cancel": 2, "hangup": 0, "clear": 0,
 	"preestablish": 0, "connect": 3, "disconnect": 0, "release": 0, "state": 0, "help": 0, "quit": 0,
@@ -40,6 +44,7 @@ type command struct {
 	priority mcptt.Priority
 	alert    bool
 	uris     [3]mcptt.URI
+	text     string // the rest of the line
 }
 
 // parse reads a line. The name is set even if there is an error.
@@ -55,6 +60,8 @@ func parse(text string) (c command, err error) {
 		err = errors.New("unknown command: try help")
 	case len(words) > most:
 		err = fmt.Errorf("unexpected %q: try help", words[most])
+	case c.name == "adhoc" || c.name == "position":
+		c.text = strings.Join(words, " ")
 	case slices.Contains([]string{"call", "upgrade", "cancel"}, c.name):
 		err = c.readPriority(words)
 	default:

@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 	"math"
-	"sync/atomic"
 	"time"
 
-	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/boltstore"
 	"github.com/mcptt-go/sdk/mcptt/keys"
@@ -22,11 +20,10 @@ const (
 
 // Client is one MCPTT user on this device.
 type Client struct {
-	client   *mcptt.Client
-	store    *boltstore.Store
-	keys     *keys.Source
-	timeout  time.Duration
-	position atomic.Pointer[location.Position]
+	client  *mcptt.Client
+	store   *boltstore.Store
+	keys    *keys.Source
+	timeout time.Duration
 }
 
 // NewClient validates config and connects in the background. The listener may be
@@ -43,8 +40,6 @@ func NewClient(config *Config, listener Listener) (*Client, error) {
 	// An app may say "for ever" with its largest integer, which a Duration cannot hold.
 	seconds := min(cmp.Or(config.TimeoutSeconds, defaultTimeoutSeconds), math.MaxInt32)
 	c := &Client{timeout: time.Duration(seconds) * time.Second}
-	c.position.Store(&location.Position{})
-	translated.Locator = location.LocatorFunc(func(context.Context) (location.Position, error) { return *c.position.Load(), nil })
 	troubles := make(chan error, maxTroubles)
 	report := func(err error) {
 		select {
@@ -118,17 +113,18 @@ func (c *Client) do(operation func(context.Context) error) *Result {
 }
 
 // SetPosition gives the client the device's latest fix. Alerts and location reports
-// carry it, with its time.
+// carry it, with its time. While the user's alert is active it is reported, as
+// [mcptt.Client.SetPosition] describes.
 func (c *Client) SetPosition(position *Position) *Result {
 	if position == nil {
 		return resultOf(&mcptt.FieldError{Field: "position", Err: errors.New("is required")})
 	}
-	translated := position.translate()
-	if err := translated.Validate(); err != nil {
-		return resultOf(&mcptt.FieldError{Field: "position", Err: err})
-	}
-	c.position.Store(&translated)
-	return resultOf(nil)
+	return resultOf(c.client.SetPosition(position.translate()))
+}
+
+// SetAccessNetwork replaces Config.AccessNetwork, as when the device changes cell.
+func (c *Client) SetAccessNetwork(value string) *Result {
+	return resultOf(c.client.SetAccessNetwork(value))
 }
 
 // NetworkChanged says that the device has moved to another network or address.

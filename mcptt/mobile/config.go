@@ -45,6 +45,9 @@ type Config struct {
 	Media        Media
 	ManualAnswer bool
 
+	AreaAlerts    bool
+	AccessNetwork string
+
 	// StateFile keeps the emergency state and the alerts across restarts. Put it in
 	// the app's private storage.
 	StateFile string
@@ -84,7 +87,7 @@ func (c *Config) translate() (mcptt.Config, error) {
 		Server: c.Server, Proxy: c.Proxy, Fallbacks: strings.Fields(c.Fallbacks),
 		TrustedHosts: strings.Fields(c.TrustedHosts), KeepAlive: time.Duration(min(max(c.KeepAliveSeconds, -1), math.MaxInt32)) * time.Second,
 		NoRegister: c.NoRegister, AuthoriseByRegister: c.AuthoriseByRegister, Username: c.Username, Password: c.Password,
-		ServerDecides: c.ServerDecides, ManualAnswer: c.ManualAnswer,
+		ServerDecides: c.ServerDecides, ManualAnswer: c.ManualAnswer, AreaAlerts: c.AreaAlerts, AccessNetwork: c.AccessNetwork,
 	}
 	for _, group := range strings.Fields(c.Groups) {
 		config.Groups = append(config.Groups, mcptt.URI(group))

@@ -14,10 +14,11 @@ const (
 	EventConnection     = "connection"      // Status ("connecting", "offline", "joining" or "ready"), Failure
 	EventState          = "state"           // Group, State, Clause
 	EventAlertProgress  = "alert-progress"  // of the user's own alert: Group, Status, Attempt, Failure
-	EventAlert          = "alert"           // of another user: Group, User, Alert, Repeat
+	EventAlert          = "alert"           // of another user: Group, User, Alert, Repeat, Moved
 	EventAlertCancelled = "alert-cancelled" // Group, User, By, Status ("dismissed" or empty)
 	EventPriority       = "priority"        // Group, User, Priority, Status ("begun" or "ended")
 	EventAlertArea      = "alert-area"      // Group, Status ("entered" or "left")
+	EventGroupArea      = "group-area"      // Group, Status ("entered" or "left")
 	EventIncomingCall   = "incoming-call"   // Group, Call
 	EventCall           = "call"            // Group, Call, Failure
 	EventAffiliation    = "affiliation"     // Group, Status, Failure
@@ -39,6 +40,8 @@ type Event struct {
 	Call             *Call
 	// Repeat is whether the Alert was known already, and is now updated.
 	Repeat bool
+	// Moved is whether that update is only a new position, and no reason for an alarm.
+	Moved bool
 	// Failure is null unless something went wrong.
 	Failure *Result
 }
@@ -53,7 +56,7 @@ func eventOf(event mcptt.Event) *Event {
 	case mcptt.AlertProgress:
 		return &Event{Kind: EventAlertProgress, Group: string(e.Group), Status: string(e.Status), Attempt: e.Attempt, Failure: failureOf(e.Err)}
 	case mcptt.AlertRaised:
-		return &Event{Kind: EventAlert, Group: string(e.Group), User: string(e.User), Alert: alertOf(e.Alert), Repeat: e.Repeat}
+		return &Event{Kind: EventAlert, Group: string(e.Group), User: string(e.User), Alert: alertOf(e.Alert), Repeat: e.Repeat, Moved: e.Moved}
 	case mcptt.AlertCancelled:
 		return &Event{Kind: EventAlertCancelled, Group: string(e.Group), User: string(e.User), By: string(e.By),
 			Status: either(e.Dismissed, "dismissed", "")}
@@ -62,6 +65,8 @@ func eventOf(event mcptt.Event) *Event {
 			Status: either(e.Ended, "ended", "begun")}
 	case mcptt.AlertArea:
 		return &Event{Kind: EventAlertArea, Group: string(e.Group), Status: either(e.Entered, "entered", "left")}
+	case mcptt.GroupArea:
+		return &Event{Kind: EventGroupArea, Group: string(e.Group), Status: either(e.Entered, "entered", "left")}
 	case mcptt.IncomingCall:
 		return &Event{Kind: EventIncomingCall, Group: string(e.Status.Group), Call: callOf(e.Status)}
 	case mcptt.CallChanged:

@@ -16,6 +16,8 @@ type Position struct {
 	Accuracy float64
 	// Cell is the serving cell as in [location.Cell], if known.
 	Cell string
+	// TrackingArea is the cell's, as in [location.TrackingArea], if known.
+	TrackingArea string
 	// TimeMillis is when it was taken, in Unix milliseconds. Zero means now.
 	TimeMillis int64
 }
@@ -27,6 +29,7 @@ func NewPosition(latitude, longitude float64) *Position {
 
 func (p Position) translate() location.Position {
 	position := location.At(p.Latitude, p.Longitude)
+	position.TrackingArea = location.TrackingArea(p.TrackingArea)
 	if p.HasAltitude {
 		position.Point.Altitude = &p.Altitude
 	}

@@ -28,6 +28,8 @@ type Alert struct {
 	// Position is null if the alert has no coordinate.
 	Position                    *Position
 	RaisedMillis, UpdatedMillis int64
+	// AdHoc is whether the server formed the group for this alert.
+	AdHoc bool
 
 	// Only Client.OwnAlerts sets these. Failure is why the alert or its cancel is not
 	// through, and Unconfirmed says that the network may hold something other than Status.
@@ -40,6 +42,7 @@ func alertOf(a mcptt.Alert) *Alert {
 	return &Alert{
 		Group: string(a.Group), User: string(a.User), Alias: string(a.Alias), Organisation: a.Organisation,
 		Status: string(a.Status), Position: positionOf(a.Position), RaisedMillis: millis(a.Raised), UpdatedMillis: millis(a.Updated),
+		AdHoc: a.AdHoc,
 	}
 }
 

@@ -27,6 +27,9 @@ func Event(event mcptt.Event) Line {
 	case mcptt.AlertArea:
 		stage := choose(e.Entered, "entered", "left")
 		return Line{Type: "alert-area", Group: e.Group, Stage: stage, Text: stage + " an emergency alert area" + phrase(" of ", e.Group)}
+	case mcptt.GroupArea:
+		stage := choose(e.Entered, "entered", "left")
+		return Line{Type: "group-area", Group: e.Group, Stage: stage, Text: stage + " the area" + phrase(" of ", e.Group)}
 	case mcptt.PriorityNotice:
 		return notice(e)
 	case mcptt.IncomingCall:
@@ -77,7 +80,9 @@ func connection(c mcptt.Connection) Line {
 
 func alert(e mcptt.AlertRaised) Line {
 	line := Line{Type: "alert", Group: e.Group, User: e.User, Organisation: e.Organisation, Alias: e.Alias, Repeat: e.Repeat}
-	line.Text = "EMERGENCY ALERT" + phrase(" from ", e.User) + phrase(" as ", e.Alias) + phrase(" of ", e.Organisation) + phrase(" on ", e.Group)
+	line.Moved, line.AdHoc = e.Moved, e.AdHoc
+	line.Text = choose(e.Moved, "new position", "EMERGENCY ALERT") + phrase(" from ", e.User) +
+		phrase(" as ", e.Alias) + phrase(" of ", e.Organisation) + phrase(" on ", e.Group)
 	if point := e.Position.Point; point != nil {
 		latitude, longitude := Degrees(point)
 		line.Latitude, line.Longitude = &latitude, &longitude

@@ -30,6 +30,8 @@ type Line struct {
 	Latitude     *float64  `json:"lat,omitempty"`
 	Longitude    *float64  `json:"lon,omitempty"`
 	Repeat       bool      `json:"repeat,omitempty"`
+	Moved        bool      `json:"moved,omitempty"`
+	AdHoc        bool      `json:"adhoc,omitempty"`
 
 	Stage    string `json:"stage,omitempty"`
 	Priority string `json:"priority,omitempty"`

@@ -18,6 +18,7 @@ type Received struct {
 	Organisation       string
 	Position           location.Position
 	Raised, Updated    time.Time
+	AdHoc              bool
 	// CancelSent is whether this client has sent its cancel since it was last raised.
 	CancelSent bool
 }
@@ -26,10 +27,17 @@ type Received struct {
 type Board struct {
 	journal *journal.Journal
 	byKey   map[key]*place
+	groups  map[wire.URI]groupOfAlerts
 	// places is in the order of arrival. It is only appended to or replaced, so a [View]
 	// can read it without the lock.
 	places   []*place
 	removals uint64
+}
+
+// groupOfAlerts is what the board knows of a group on which it has alerts.
+type groupOfAlerts struct {
+	count int
+	adHoc bool
 }
 
 type key struct{ group, user wire.URI }
@@ -50,7 +58,7 @@ func (b *Board) Restore(j *journal.Journal, stored []*journal.Alert) {
 	for _, a := range stored {
 		b.put(&Received{
 			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
-			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent,
+			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent, AdHoc: a.AdHoc,
 		})
 	}
 }
@@ -81,6 +89,7 @@ func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 		alert = *known
 	}
 	alert.Updated, alert.CancelSent = now, false
+	alert.AdHoc = alert.AdHoc || n.AdHoc
 	alert.Alias = cmp.Or(n.Alias, alert.Alias)
 	alert.Organisation = cmp.Or(n.Organisation, alert.Organisation)
 	if report := n.Location.Report; report != nil && !report.Position.IsZero() {
@@ -101,16 +110,47 @@ func (b *Board) ExpectCancel(group, user wire.URI) {
 	}
 }
 
+// Move gives a user's alerts a new position, unless theirs was taken later. It returns
+// those that it moved, and whether the user has any.
+func (b *Board) Move(user wire.URI, position location.Position) (moved []*Received, known bool) {
+	user = user.Canonical()
+	for group := range b.groups {
+		p := b.byKey[key{group, user}]
+		if p == nil {
+			continue
+		}
+		known = true
+		alert := *p.alert.Load()
+		if position.IsZero() || !position.Time.IsZero() && position.Time.Before(alert.Position.Time) {
+			continue
+		}
+		if position.Point == nil && alert.Position.Point != nil {
+			continue // A cell alone is of less use than the last coordinate.
+		}
+		alert.Position, alert.Updated = position, time.Now()
+		p.alert.Store(&alert)
+		b.store(&alert)
+		moved = append(moved, &alert)
+	}
+	slices.SortFunc(moved, func(x, y *Received) int { return cmp.Compare(x.Group, y.Group) })
+	return moved, known
+}
+
+// IsAdHoc reports whether the board has an alert on the group, and that is an ad hoc one.
+func (b *Board) IsAdHoc(group wire.URI) bool { return b.groups[group.Canonical()].adHoc }
+
 func (b *Board) put(alert *Received) {
 	k := keyOf(alert.Group, alert.User)
 	p := b.byKey[k]
 	if p == nil {
 		if b.byKey == nil {
-			b.byKey = map[key]*place{}
+			b.byKey, b.groups = map[key]*place{}, map[wire.URI]groupOfAlerts{}
 		}
 		p = &place{}
 		b.byKey[k] = p
 		b.places = append(b.places, p)
+		group := b.groups[k.group]
+		b.groups[k.group] = groupOfAlerts{count: group.count + 1, adHoc: group.adHoc || alert.AdHoc}
 	}
 	p.alert.Store(alert)
 }
@@ -119,7 +159,7 @@ func (b *Board) store(a *Received) {
 	if b.journal != nil {
 		b.journal.PutAlert(journal.Alert{
 			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
-			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent,
+			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent, AdHoc: a.AdHoc,
 		})
 	}
 }
@@ -132,6 +172,7 @@ func (b *Board) Remove(group, user wire.URI) bool {
 			b.removals++
 			p.removal.Store(b.removals)
 			delete(b.byKey, k)
+			b.countOut(k.group)
 			b.journal.DeleteAlert(k.group, k.user)
 		}
 	}
@@ -139,6 +180,15 @@ func (b *Board) Remove(group, user wire.URI) bool {
 		b.dropEmptyPlaces()
 	}
 	return b.removals > before
+}
+
+func (b *Board) countOut(id wire.URI) {
+	group := b.groups[id]
+	group.count--
+	b.groups[id] = group
+	if group.count == 0 {
+		delete(b.groups, id)
+	}
 }
 
 func (b *Board) dropEmptyPlaces() {

@@ -16,6 +16,8 @@ type Cancel struct {
 	Alert    emergency.Whose
 	// Other is the user whom [emergency.OtherAlert] means.
 	Other wire.URI
+	// AdHoc is whether that user's alert is an ad hoc one.
+	AdHoc bool
 }
 
 var rightToCancel = [...]emergency.Rights{
@@ -79,10 +81,10 @@ func (x *cancellation) start() {
 		x.done, ofAlert.done = both.add(), both.add()
 		ofAlert.endAlertAlone()
 	}
-	r.sendCancel()
+	r.sendCancel(x.AdHoc)
 }
 
-func (r *request) sendCancel() {
+func (r *request) sendCancel(adHoc bool) {
 	network := r.target.Set.network
 	unsettled := func() bool { return !r.settled() }
 	answered := func(re wire.Reply) {
@@ -94,7 +96,9 @@ func (r *request) sendCancel() {
 			r.sendInCall(unsettled, answered)
 			return
 		}
-		req, err := network.ReachableSender(r.options.PSI).Message(r.depart())
+		content := r.depart()
+		content.AdHoc = adHoc
+		req, err := network.ReachableSender(r.options.PSI).Message(content)
 		network.Send(req, err, answered)
 	})
 }

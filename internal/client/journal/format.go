@@ -54,6 +54,13 @@ type Group struct {
 	Emergency     bool        `json:"emergency,omitempty"`
 	ImminentPeril bool        `json:"imminentPeril,omitempty"`
 	OwnAlert
+	AdHoc AdHoc `json:"adHoc,omitzero"`
+}
+
+// AdHoc is whom the user's ad hoc alert is for, and the group that the server formed of them.
+type AdHoc struct {
+	Criteria string      `json:"criteria"`
+	Group    xmlbody.URI `json:"group,omitempty"`
 }
 
 // Goal is what the network has yet to be told of the user's alert.
@@ -107,6 +114,7 @@ type Alert struct {
 	Position     *Position   `json:"position,omitempty"`
 	Raised       time.Time   `json:"raised"`
 	Updated      time.Time   `json:"updated"`
+	AdHoc        bool        `json:"adHoc,omitempty"`
 	CancelSent   bool        `json:"cancelSent,omitempty"` // by this client, since Updated
 }
 

@@ -71,6 +71,7 @@ func (t *Tracker) Stop() {
 	if t != nil {
 		t.nextLook.Stop()
 		t.patience.Stop()
+		t.pause.Stop()
 	}
 }
 
@@ -79,15 +80,17 @@ func (t *Tracker) look() {
 	if !t.host.CanSend() {
 		return
 	}
-	t.locatePatiently(func(position location.Position) {
-		if !t.host.CanSend() {
-			return
-		}
-		if report, due := t.reporter.Observe(time.Now(), position, t.host.InEmergency()); due {
-			t.host.SendReport(t.reportTo, report)
-		}
-		t.Reschedule()
-	})
+	t.locatePatiently(t.observe)
+}
+
+func (t *Tracker) observe(position location.Position) {
+	if !t.host.CanSend() {
+		return
+	}
+	if report, due := t.reporter.Observe(time.Now(), position, t.host.InEmergency()); due {
+		t.host.SendReport(t.reportTo, report)
+	}
+	t.Reschedule()
 }
 
 func (t *Tracker) locatePatiently(then func(location.Position)) {

@@ -48,6 +48,7 @@ type Tracker struct {
 	overdue   int         // questions that the locator has not answered yet
 
 	reports
+	following
 }
 
 // New returns a tracker that waits for the locator no longer than timeout.

@@ -1,0 +1,62 @@
+package mcptt
+
+import (
+	"fmt"
+
+	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
+
+// SetPosition gives the client the user's latest position. Alerts and reports carry it,
+// with its time, unless Config.Locator has a fresh one. It replaces a Locator that is a
+// fixed [location.Position].
+//
+// The network's triggers are checked at once. If the network has set none, a user whose
+// alert is active still reports each new position, at most every five seconds. Whether
+// a console hears of a report is the server's choice; a second [Client.SendAlert]
+// reaches it on any server.
+func (c *Client) SetPosition(position location.Position) error {
+	var check checks
+	check.position("position", position)
+	check.that("position", !position.IsZero(), "names no place")
+	if check.err != nil {
+		return check.err
+	}
+	position = position.Clone()
+	c.conn.locked(func() {
+		if !c.loop.Closed() {
+			c.tracker().Moved(position, c.alerting)
+		}
+	})
+	return nil
+}
+
+func (c *Client) alerting() bool {
+	for _, g := range c.groups {
+		if g.alert.Active() && !g.alert.Cancelling() {
+			return true
+		}
+	}
+	return false
+}
+
+// SetAccessNetwork replaces Config.AccessNetwork, as when the device changes cell.
+func (c *Client) SetAccessNetwork(value string) error {
+	var check checks
+	check.text("value", value)
+	if check.err == nil {
+		c.conn.locked(func() { c.config.AccessNetwork = value })
+	}
+	return check.err
+}
+
+// receiveReport moves the alerts of the user whose location report this is.
+func (c *Client) receiveReport(n *sipmsg.Notice) {
+	moved, known := c.board.Move(n.User, n.Location.Report.Position)
+	if !known {
+		c.problem(fmt.Errorf("ignored in a MESSAGE: a location report without an alert %w", sipmsg.ErrUnhandled))
+	}
+	for _, alert := range moved {
+		c.emit(AlertRaised{Alert: alertOf(alert), Repeat: true, Moved: true})
+	}
+}
