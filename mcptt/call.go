@@ -139,6 +139,9 @@ func (c *Client) place(ctx context.Context, p *permit, options calls.Options) (*
 		var placed *calls.Call
 		placed, giveUp = c.permittedGroup(p).calls.Call(options, done)
 		call = c.callOf(placed)
+		if placed != nil && options.Priority == Normal && !c.user.InEmergency() {
+			c.tracking.Signal(location.GroupCall)
+		}
 	}, func(cause error) error { giveUp(); return cause })
 	return call, err
 }

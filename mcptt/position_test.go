@@ -177,3 +177,12 @@ func TestTheAccessNetworkIsTheAppsLatest(t *testing.T) {
 		}
 	}, func(c *mcptt.Config) { c.AccessNetwork = lte })
 }
+
+func TestAnOrdinaryCallFiresItsTrigger(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.configureTriggers(`<McpttSignallingEvent><InitialLogOn TriggerId="on"/><GroupCallNonEmergency TriggerId="call"/></McpttSignallingEvent>`)
+		assert.Equal(p, "on", p.Take("MESSAGE ").Element("TriggerId"))
+		p.established(nil)
+		assert.Equal(p, "call", p.Take("MESSAGE ").Element("TriggerId"))
+	})
+}

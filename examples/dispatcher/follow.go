@@ -23,7 +23,11 @@ func (d *desk) follow(events <-chan mcptt.Event) {
 func (d *desk) apply(event mcptt.Event) {
 	switch e := event.(type) {
 	case mcptt.AlertRaised:
-		d.alertRaised(e.Alert, e.Repeat)
+		if e.Moved {
+			d.alertMoved(e.Alert)
+		} else {
+			d.alertRaised(e.Alert, e.Repeat)
+		}
 	case mcptt.AlertCancelled:
 		d.alertCancelled(e)
 	case mcptt.PriorityNotice:
@@ -97,6 +101,20 @@ func (d *desk) alertCancelled(cancel mcptt.AlertCancelled) {
 	}
 	d.alertEnded(cardIDOf(cancel.Group, cancel.User), cancel.By)
 	d.alertEnded(cardIDOf("", cancel.User), cancel.By) // One that named no group ends with any cancel of its user's.
+}
+
+// alertMoved changes only where the alert is: it needs no new acknowledgement.
+func (d *desk) alertMoved(alert mcptt.Alert) {
+	c := d.Cards[cardIDOf(alert.Group, alert.User)]
+	if !c.active() {
+		d.alertRaised(alert, false)
+		return
+	}
+	c.Fix = newFix(alert.Position)
+	if c.Fix.Taken == 0 {
+		c.Fix.Taken = alert.Updated.UnixMilli()
+	}
+	d.put(c)
 }
 
 func (d *desk) alertEnded(id cardID, by mcptt.URI) {
