@@ -107,6 +107,7 @@ func (n *network) callInSession(handset, console *user) {
 	call, err := handset.Call(n.ctx, group, &mcptt.CallOptions{Priority: mcptt.ImminentPeril})
 	require.NoError(n.t, err)
 	assert.Same(n.t, session, call.Status().Session)
+	require.NoError(n.t, session.Connected(mcptt.ConnectMessage{Identity: <-n.connects}))
 	handset.requireState("clear MIG=2 MIGC=3")
 	assert.Equal(n.t, mcptt.ImminentPeril, next[mcptt.IncomingCall](console).Status.Priority)
 	n.awaitParticipants(2)

@@ -54,6 +54,10 @@ type network struct {
 	server *mcptttest.Server
 	proxy  *process
 	access access
+	// connects has the session identity of each Connect that the media plane would carry.
+	connects <-chan mcptt.URI
+	// adapt, if set, has the last word on each client's configuration.
+	adapt func(*mcptt.Config)
 
 	port, serverPort int
 	url              string
@@ -62,14 +66,26 @@ type network struct {
 
 func newNetwork(t *testing.T, access access) *network {
 	t.Helper()
-	server := mcptttest.NewServer(&mcptttest.Options{PSI: psi, RequireAuthorisation: true})
+	return newNetworkWith(t, access, mcptttest.Options{})
+}
+
+func newNetworkWith(t *testing.T, access access, options mcptttest.Options) *network {
+	t.Helper()
+	options.PSI, options.RequireAuthorisation = psi, true
+	connects := make(chan mcptt.URI, 1)
+	options.OnMedia = func(event mcptttest.MediaEvent) {
+		if event.Connected {
+			connects <- event.Session
+		}
+	}
+	server := mcptttest.NewServer(&options)
 	t.Cleanup(server.Close)
 	serverTransport, serverAddress := "tcp", strings.TrimPrefix(server.URL, "tcp://")
 	if access.transport == "udp" {
 		serverTransport = "udp"
 	}
 	n := &network{t: t, ctx: limited(t), server: server, access: access, port: freePort(t), serverPort: int(netip.MustParseAddrPort(serverAddress).Port())}
-	n.url = serverURL(access.transport, n.port)
+	n.url, n.connects = serverURL(access.transport, n.port), connects
 
 	dir := t.TempDir()
 	args := []string{
@@ -144,6 +160,9 @@ func (n *network) config(id mcptt.URI) mcptt.Config {
 	config.PreEstablishedPSI, config.Trace = n.server.PreEstablishedPSI, n.trace(id)
 	if n.access.outbound {
 		config.Proxy, config.Server = n.url, n.server.URL
+	}
+	if n.adapt != nil {
+		n.adapt(&config)
 	}
 	return config
 }
