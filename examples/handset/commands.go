@@ -43,6 +43,10 @@ func (h *handset) execute(line lines.Line) {
 		h.startCall(c)
 	case "cancel":
 		h.runner.Start(done, h.cancel(c)...)
+	case "talk":
+		h.runner.Start(done, h.talkButton((*mcptt.Call).PressTalk))
+	case "stop":
+		h.runner.Start(done, h.talkButton((*mcptt.Call).ReleaseTalk))
 	case "hangup":
 		h.runner.Start(done, h.hangUp)
 	case "clear":
@@ -177,8 +181,8 @@ func (h *handset) preEstablish(ctx context.Context) error {
 	return err
 }
 
-// inSession acts on the latest pre-established session. A real handset learns of
-// Connect and Disconnect from its media plane (TS 24.380).
+// inSession acts on the latest pre-established session. With -floor the client
+// learns of Connect and Disconnect by itself (TS 24.380).
 func (h *handset) inSession(c command) ordered.Step {
 	return func(ctx context.Context) error {
 		switch session := h.session.Load(); {

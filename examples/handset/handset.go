@@ -28,11 +28,12 @@ type handset struct {
 	position location.Position
 	session  atomic.Pointer[mcptt.Session]
 
-	runner   *ordered.Runner
-	events   *ordered.Follower
-	quitting bool
-	printer  *report.Printer
-	prose    io.Writer // for what is never JSON
+	runner    *ordered.Runner
+	events    *ordered.Follower
+	quitting  bool
+	printer   *report.Printer
+	floorLine report.Line // the last one printed
+	prose     io.Writer   // for what is never JSON
 }
 
 // serve obeys commands until they or ctx end, and then leaves the network.
@@ -77,6 +78,10 @@ func (h *handset) say(line report.Line) { h.events.Then(func() { h.printer.Print
 // hear handles an event. The first ones are what stands already, such as the
 // alerts that were on the board before a restart.
 func (h *handset) hear(ctx context.Context, event mcptt.Event) {
+	if change, ok := event.(mcptt.FloorChanged); ok {
+		h.printFloor(change)
+		return
+	}
 	h.printer.Print(report.Event(event))
 	switch e := event.(type) {
 	case mcptt.IncomingCall:

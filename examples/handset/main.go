@@ -31,6 +31,7 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	h := &handset{printer: &report.Printer{Out: std.Out}, prose: std.Out}
 	flags := flag.NewFlagSet("handset", flag.ContinueOnError)
 	connection := connect.Register(flags)
+	floorControl := registerFloor(flags)
 	flags.BoolVar(&h.chat, "chat", false, "the group is a chat group")
 	areaAlerts := flags.Bool("area-alerts", false, "raise an alert on entering an emergency alert area")
 	accessNetwork := flags.String("access-network", "", "the `VALUE` of P-Access-Network-Info")
@@ -58,6 +59,7 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 		config.Locator = h.position // A real handset gives its satellite receiver.
 	}
 	config.AreaAlerts, config.AccessNetwork = *areaAlerts, *accessNetwork
+	config.Floor = floorControl()
 	if h.client, err = mcptt.NewClient(config); err != nil {
 		return err
 	}

@@ -20,6 +20,8 @@ const help = `Commands, one per line:
   call [emergency|peril] [+alert]    place or join the group's call
   upgrade emergency|peril [+alert]   raise the call's priority
   cancel emergency|peril [+alert]    end that priority, with or without a call
+  talk                               press the talk button, with -floor
+  stop                               release it
   hangup                             leave the call
   clear                              clear the user's emergency state
   preestablish                       set up a session: later calls go by REFER
@@ -36,6 +38,7 @@ var mostArguments = map[string]int{
 	"adhoc": math.MaxInt, "position": 2,
 	"alert": 0, "cancel-alert": 1, "dismiss": 1, "dismiss-emergency": 0,
 	"call": 2, "upgrade": 2, "cancel": 2, "hangup": 0, "clear": 0,
+	"talk": 0, "stop": 0,
 	"preestablish": 0, "connect": 3, "disconnect": 0, "release": 0, "state": 0, "help": 0, "quit": 0,
 }
 

@@ -94,6 +94,7 @@ func parseFlags(args []string, o *mcptttest.Options, out io.Writer) (certificate
 	flags := flag.NewFlagSet("server", flag.ContinueOnError)
 	flags.StringVar(&o.Address, "listen", "127.0.0.1:5060", "`address` for UDP and TCP; port 0 picks a free one")
 	flags.StringVar(&certificateFile, "tls", "", "serve TLS on the next port, and write the certificate to this `file` for -ca")
+	flags.BoolVar(&o.Floor, "floor", false, "arbitrate the floor, relay speech and send Connect, on further UDP ports")
 	flags.BoolVar(&o.XCAP, "xcap", false, "serve profiles and the service configuration by HTTP, two ports up")
 	flags.BoolVar(&o.KMS, "kms", false, "serve identity keys by HTTP, two ports up, and demand protected XML")
 	flags.BoolVar(&o.ListedUsersOnly, "listed", false, "refuse users and groups that are not listed")

@@ -50,6 +50,7 @@ func (b *bench) measurements() []measurement {
 	return []measurement{
 		{"red button", "", b.troubles},
 		{"UDP loss", "", b.loss},
+		{"permission to talk", "", b.permissionToTalk},
 		{"alert_latency_ratio", "≤ 1.15", latency(b.alertsOneByOne, b.library, b.sipgo, "")},
 		{"alert_rate_ratio", "≥ 0.9", rate(b.alertsTogether, b.library, b.sipgo, "")},
 		{"call_latency_ratio", "≤ 1.25", latency(b.callsOneByOne, b.library, b.sipgo, "")},

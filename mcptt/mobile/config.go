@@ -44,6 +44,8 @@ type Config struct {
 
 	Media        Media
 	ManualAnswer bool
+	// Floor, unless null, has the library run floor control. The FloorPort of Media is then ignored.
+	Floor *FloorOptions
 
 	AreaAlerts    bool
 	AccessNetwork string
@@ -95,6 +97,7 @@ func (c *Config) translate() (mcptt.Config, error) {
 	if c.XCAPRoot != "" {
 		config.XCAP = &profile.XCAP{Root: c.XCAPRoot}
 	}
+	config.Floor = c.Floor.translate()
 	c.bindCallbacks(&config)
 
 	var errs []error

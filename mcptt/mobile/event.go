@@ -21,6 +21,7 @@ const (
 	EventGroupArea      = "group-area"      // Group, Status ("entered" or "left")
 	EventIncomingCall   = "incoming-call"   // Group, Call
 	EventCall           = "call"            // Group, Call, Failure
+	EventFloor          = "floor"           // Group, Floor, Status (its Stage), User (its Talker), Clause
 	EventAffiliation    = "affiliation"     // Group, Status, Failure
 	EventUnconfirmed    = "unconfirmed"     // Group, Advice
 	EventProblem        = "problem"         // Failure
@@ -38,6 +39,7 @@ type Event struct {
 	State            *State
 	Alert            *Alert
 	Call             *Call
+	Floor            *Floor
 	// Repeat is whether the Alert was known already, and is now updated.
 	Repeat bool
 	// Moved is whether that update is only a new position, and no reason for an alarm.
@@ -71,6 +73,9 @@ func eventOf(event mcptt.Event) *Event {
 		return &Event{Kind: EventIncomingCall, Group: string(e.Status.Group), Call: callOf(e.Status)}
 	case mcptt.CallChanged:
 		return &Event{Kind: EventCall, Group: string(e.Status.Group), Call: callOf(e.Status), Failure: failureOf(e.Status.Err)}
+	case mcptt.FloorChanged:
+		return &Event{Kind: EventFloor, Group: string(e.Group), Floor: floorOf(e.Status), Status: string(e.Status.Stage),
+			User: string(e.Status.Talker), Clause: string(e.Clause)}
 	case mcptt.AffiliationChanged:
 		return &Event{Kind: EventAffiliation, Group: string(e.Group), Status: string(e.Status), Failure: failureOf(e.Err)}
 	case mcptt.Unconfirmed:

@@ -10,8 +10,8 @@ import (
 	"github.com/mcptt-go/sdk/sipmsg"
 )
 
-// Media is the app's speech and floor control. The network's end, and the call's
-// priority, come in [EventCall].
+// Media is the app's speech and, without Config.Floor, its floor control. The network's
+// end, and the call's priority, come in [EventCall].
 type Media interface {
 	// Open returns the app's end of a call on the group, within two seconds.
 	Open(group string) (*Endpoint, error)

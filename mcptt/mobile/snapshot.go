@@ -56,12 +56,13 @@ type Call struct {
 	Priority string
 	// Remote is the network's end of the media, or null before it is known.
 	Remote *Endpoint
+	Floor  *Floor
 }
 
 func callOf(s mcptt.CallStatus) *Call {
 	return &Call{
 		Group: string(s.Group), Caller: string(s.Caller), Chat: s.Chat, Incoming: s.Incoming,
-		Stage: string(s.Stage), Priority: s.Priority.String(), Remote: endpointOf(s.Remote),
+		Stage: string(s.Stage), Priority: s.Priority.String(), Remote: endpointOf(s.Remote), Floor: floorOf(s.Floor),
 	}
 }
 

@@ -36,6 +36,8 @@ func Event(event mcptt.Event) Line {
 		return call("incoming-call", "incoming call", e.Status)
 	case mcptt.CallChanged:
 		return call("call", "call", e.Status)
+	case mcptt.FloorChanged:
+		return floor(e)
 	case mcptt.SessionEnded:
 		return Line{Type: "session-ended", Text: "the pre-established session has ended"}.because(e.Err)
 	case mcptt.StateChanged:

@@ -38,6 +38,9 @@ type Line struct {
 	Attempt  int    `json:"attempt,omitempty"`
 	Server   string `json:"server,omitempty"`
 	Clause   string `json:"clause,omitempty"`
+	Cause    int    `json:"cause,omitempty"`
+	Reason   string `json:"reason,omitempty"`
+	Place    int    `json:"place,omitempty"`
 	*Machines
 
 	Error   string `json:"error,omitempty"`
