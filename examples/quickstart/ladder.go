@@ -28,6 +28,7 @@ type ladder struct {
 	verbose             bool
 	key                 *xmlbody.Key // that protects the XML, if any
 	handset, dispatcher *lane
+	floor               []floorRung // of the present step
 
 	// As the server saw them:
 	messages, unacknowledged atomic.Int64
@@ -38,6 +39,7 @@ type ladder struct {
 type lane struct {
 	width  int
 	client *mcptt.Client
+	events <-chan mcptt.Event
 	traces chan mcptt.Trace
 	step   []mcptt.Trace
 	state  mcptt.State // after the latest transition in step
@@ -103,6 +105,7 @@ func (l *ladder) begin() {
 	fmt.Fprintf(l.out, "An emergency on %s, in real SIP over TCP on loopback.\n", group)
 	fmt.Fprintf(l.out, "Each * is a change of state, with its clause of 3GPP TS 24.379:\n")
 	fmt.Fprintf(l.out, "MEA is the user's alert, MEG the group's emergency, and MEGC the emergency call.\n")
+	fmt.Fprintf(l.out, "Each + is a change of the floor, the right to talk, which is settled over UDP (TS 24.380).\n")
 	if l.key != nil {
 		fmt.Fprintf(l.out, "Each ## arrow has its XML encrypted and signed (6.6). Its caption was read with the key.\n")
 	}
@@ -127,6 +130,7 @@ func (l *ladder) draw(ctx context.Context, server *mcptttest.Server, title strin
 		}
 		lane.step = nil
 	}
+	l.drawFloor()
 	fmt.Fprintf(l.out, "=> The dispatcher sees: %s\n", short.Replace(report.Event(learnt).Text))
 	return nil
 }

@@ -3,10 +3,11 @@
 //
 //	go run ./examples/quickstart [-v] [-protect]
 //
-// This file is the use of the library. ladder.go only draws.
+// This file is the use of the library. The others only draw.
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"flag"
@@ -16,6 +17,7 @@ import (
 	"github.com/mcptt-go/sdk/examples/internal/cli"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/floor"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/xmlbody"
 )
@@ -28,8 +30,9 @@ const (
 
 const usage = `Usage: quickstart [-v] [-protect]
 
-Runs an alert, an emergency call and their cancellation between a handset, a server
-and a dispatcher on loopback, and draws the SIP messages and the changes of state.
+Runs an alert, an emergency call that takes the floor, and their cancellation between
+a handset, a server and a dispatcher on loopback, and draws the SIP messages and the
+changes of state.
 `
 
 func main() { cli.Main("quickstart", run) }
@@ -57,7 +60,8 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 func play(ctx context.Context, ladder *ladder) error {
 	server, err := mcptttest.Start(&mcptttest.Options{
 		Users:  []mcptttest.User{{ID: unit7, Organisation: "Fire Service"}},
-		Groups: []mcptttest.Group{{ID: group, Members: []mcptt.URI{unit7, dispatch}}},
+		Groups: []mcptttest.Group{{ID: group, Chat: true, Members: []mcptt.URI{unit7, dispatch}}},
+		Floor:  true,
 		Trace:  ladder.count,
 
 		Key: ladder.key, RequireProtection: ladder.key != nil,
@@ -78,16 +82,18 @@ func play(ctx context.Context, ladder *ladder) error {
 	}
 	defer dispatcher.Close()
 
-	s := story{handset: handset, console: dispatcher.Events(ctx)}
+	s := story{ladder: ladder, handset: handset, dispatcher: dispatcher, console: dispatcher.Events(ctx)}
 	ladder.begin()
 	for _, step := range []struct {
 		title string
 		do    func(context.Context) (mcptt.Event, error)
 	}{
-		{"1. A firefighter presses the red button", s.alert},
-		{"2. The handset places an emergency call (alert=false: no second alert, the first stands)", s.placeCall},
-		{"3. The danger is over, and the call goes back to normal", s.cancelEmergency},
-		{"4. The firefighter cancels the alert", s.cancelAlert},
+		{"1. The dispatcher is talking in the group's call", s.talk},
+		{"2. A firefighter presses the red button", s.alert},
+		{"3. The handset joins with an emergency call (alert=false: no second alert, the first stands)", s.placeCall},
+		{"4. The emergency takes the floor from the ordinary talker", s.takeFloor},
+		{"5. The danger is over, and the call goes back to normal", s.cancelEmergency},
+		{"6. The firefighter cancels the alert", s.cancelAlert},
 	} {
 		event, err := step.do(ctx)
 		if err == nil {
@@ -105,12 +111,12 @@ func play(ctx context.Context, ladder *ladder) error {
 func join(ctx context.Context, server *mcptttest.Server, user mcptt.URI, lane *lane) (*mcptt.Client, error) {
 	client, err := mcptt.NewClient(mcptt.Config{
 		User: user, Server: server.URL, PSI: server.PSI, Groups: []mcptt.URI{group},
-		Protection: server.Config(user).Protection, Trace: lane.record,
+		Protection: server.Config(user).Protection, Floor: floor.On(nil), Trace: lane.record,
 	})
 	if err != nil {
 		return nil, err
 	}
-	lane.client = client
+	lane.client, lane.events = client, client.Events(ctx)
 	// An alert need not wait for this, but a dispatcher must be there to hear it.
 	if err := client.WaitReady(ctx); err != nil {
 		_ = client.Close()
@@ -119,12 +125,20 @@ func join(ctx context.Context, server *mcptttest.Server, user mcptt.URI, lane *l
 	return client, nil
 }
 
-// story has a method for each step. It acts on the handset, and returns what the
-// dispatcher's console learns.
+// story has a method for each step. It returns what the dispatcher's console learns.
 type story struct {
-	handset *mcptt.Client
-	call    *mcptt.Call
-	console <-chan mcptt.Event
+	ladder              *ladder
+	handset, dispatcher *mcptt.Client
+	call                *mcptt.Call
+	console             <-chan mcptt.Event
+}
+
+// talk needs no PressTalk, since placing a call counts as a press.
+func (s *story) talk(ctx context.Context) (mcptt.Event, error) {
+	if _, err := s.dispatcher.Call(ctx, group, &mcptt.CallOptions{Chat: true}); err != nil {
+		return nil, err
+	}
+	return s.ladder.awaitFloor(s.ladder.dispatcher, mcptt.FloorGranted)
 }
 
 func (s *story) alert(ctx context.Context) (mcptt.Event, error) {
@@ -136,13 +150,26 @@ func (s *story) alert(ctx context.Context) (mcptt.Event, error) {
 }
 
 func (s *story) placeCall(ctx context.Context) (_ mcptt.Event, err error) {
-	if s.call, err = s.handset.Call(ctx, group, &mcptt.CallOptions{Priority: mcptt.Emergency}); err != nil {
+	if s.call, err = s.handset.Call(ctx, group, &mcptt.CallOptions{Priority: mcptt.Emergency, Chat: true}); err != nil {
 		return nil, err
 	}
 	return next[mcptt.PriorityNotice](s.console)
 }
 
+// takeFloor only watches: the emergency call has asked for the floor by itself.
+func (s *story) takeFloor(context.Context) (mcptt.Event, error) {
+	l := s.ladder
+	_, asked := l.awaitFloor(l.handset, mcptt.FloorRequested)
+	_, revoked := l.awaitFloor(l.dispatcher, mcptt.FloorRevoked)
+	_, granted := l.awaitFloor(l.handset, mcptt.FloorGranted)
+	event, taken := l.awaitFloor(l.dispatcher, mcptt.FloorTaken)
+	return event, cmp.Or(asked, revoked, granted, taken)
+}
+
 func (s *story) cancelEmergency(ctx context.Context) (mcptt.Event, error) {
+	if err := s.call.ReleaseTalk(); err != nil {
+		return nil, err
+	}
 	if err := s.call.CancelEmergency(ctx, nil); err != nil {
 		return nil, err
 	}

@@ -20,8 +20,9 @@ func TestTheLadderTellsTheStoryInOrder(t *testing.T) {
 	assert.Empty(t, exit.Err)
 	rest := exit.Out
 	for _, want := range []string{
-		"MEA 2", "-- MESSAGE alert=true, position", "<- 200 OK", "MEA 3", "EMERGENCY ALERT from unit7", "52.5163,13.3777",
+		"+ floor granted", "MEA 2", "-- MESSAGE alert=true, position", "<- 200 OK", "MEA 3", "EMERGENCY ALERT from unit7", "52.5163,13.3777",
 		"MEG 4", "MEGC 2", "-- INVITE emergency=true", "MEG 2", "MEGC 3", "begun by unit7",
+		"+ floor requested", "+ floor revoked: pre-empted", "+ floor granted", "floor taken by unit7",
 		"MEG 3", "-- re-INVITE emergency=false", "MEG 1", "MEGC 1", "ended by unit7",
 		"MEA 4", "-- MESSAGE alert=false", "emergency state clear", "MEA 1", "cancelled by unit7",
 	} {
