@@ -49,6 +49,7 @@ func (b *bench) measurements() []measurement {
 	}
 	return []measurement{
 		{"red button", "", b.troubles},
+		{"protected", "", b.protectedTroubles},
 		{"UDP loss", "", b.loss},
 		{"permission to talk", "", b.permissionToTalk},
 		{"alert_latency_ratio", "≤ 1.15", latency(b.alertsOneByOne, b.library, b.sipgo, "")},

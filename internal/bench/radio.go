@@ -13,6 +13,7 @@ import (
 	"github.com/mcptt-go/sdk/internal/testonly/simnet"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/keys"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 )
 
@@ -29,12 +30,14 @@ type radioLink struct {
 	network         *simnet.Network
 	server, standby *mcptttest.Server
 	serverHost      *simnet.Host
+	security        security
+	keys            *keys.Source // of the first user, for uploadedKey
 }
 
 func radioUser(n int) mcptt.URI { return mcptt.URI(fmt.Sprintf("sip:unit%d@fire.example", n)) }
 
-func newRadioLink(ctx context.Context, users int) *radioLink {
-	r := &radioLink{ctx: ctx, network: simnet.New(1)}
+func newRadioLink(ctx context.Context, users int, security security) *radioLink {
+	r := &radioLink{ctx: ctx, security: security, network: simnet.New(1)}
 	r.lose(0)
 	r.serverHost = r.network.Host("127.0.0.1")
 	r.server, r.standby = r.serve("127.0.0.1", users), r.serve("127.0.0.2", users)
@@ -47,6 +50,7 @@ func (r *radioLink) serve(ip string, users int) *mcptttest.Server {
 		Address: ip + ":5060", Listen: host.Listen, ListenPacket: host.ListenPacket,
 		TLS: true, RequireRegistration: true, RequireAuthorisation: true,
 	}
+	r.security.demand(&options)
 	for n := range users {
 		options.Users = append(options.Users, mcptttest.User{ID: radioUser(n), Password: "secret", Token: fmt.Sprint("token", n)})
 	}
@@ -58,6 +62,9 @@ func (r *radioLink) lose(share float64) {
 }
 
 func (r *radioLink) close() {
+	if r.keys != nil {
+		r.keys.Close()
+	}
 	r.server.Close()
 	r.standby.Close()
 }
@@ -72,6 +79,9 @@ func (r *radioLink) start(n int, change func(*mcptt.Config)) (handset, error) {
 	host := r.network.Host(fmt.Sprintf("127.1.%d.%d", n/250, n%250+1))
 	config := r.server.Config(radioUser(n))
 	config.Dial, config.Locator = host.Dial, location.At(52.52, 13.405)
+	if err := r.protect(&config); err != nil {
+		return handset{}, err
+	}
 	change(&config)
 	client, err := mcptt.NewClient(config)
 	return handset{client, host}, err
@@ -98,6 +108,8 @@ type trouble struct {
 	fewest int
 	target time.Duration
 	cold   bool
+	// toStandby ends at a server that does not share the first one's key management.
+	toStandby bool
 	// begin returns how long from now the clock starts.
 	begin func(*radioLink, handset) time.Duration
 }
@@ -116,7 +128,7 @@ var troubles = []trouble{
 		h.host.Forget()
 		return 0
 	}},
-	{name: "silent server, with a standby", fewest: 6, target: 2 * time.Second, begin: func(r *radioLink, _ handset) time.Duration {
+	{name: "silent server, with a standby", toStandby: true, fewest: 6, target: 2 * time.Second, begin: func(r *radioLink, _ handset) time.Duration {
 		r.serverHost.SetDown(true)
 		return 0
 	}},
@@ -128,8 +140,11 @@ var troubles = []trouble{
 	}},
 }
 
-func (t trouble) measure(ctx context.Context) (_ time.Duration, err error) {
-	r := newRadioLink(ctx, 1)
+func (t trouble) measure(ctx context.Context, security security) (_ time.Duration, err error) {
+	if t.toStandby {
+		security = min(security, readyKey)
+	}
+	r := newRadioLink(ctx, 1, security)
 	defer r.close()
 	h, err := r.start(0, r.withStandby)
 	if err != nil {
@@ -155,13 +170,17 @@ func (t trouble) measure(ctx context.Context) (_ time.Duration, err error) {
 	return took, nil
 }
 
-func (b *bench) troubles() ([]figure, error) {
+func (b *bench) troubles() ([]figure, error) { return b.troublesWith(inClear) }
+
+func (b *bench) protectedTroubles() ([]figure, error) { return b.troublesWith(uploadedKey) }
+
+func (b *bench) troublesWith(security security) ([]figure, error) {
 	figures, errs := make([]figure, len(troubles)), make([]error, len(troubles))
 	var cases sync.WaitGroup
 	for i, t := range troubles {
 		cases.Go(func() {
 			time.Sleep(time.Duration(len(troubles)-1-i) * time.Second) // They are not to wait for each other's CPU.
-			took, err := t.measure(b.ctx)
+			took, err := t.measure(b.ctx, security)
 			errs[i], figures[i] = err, figure{
 				name: ": " + t.name, ours: took.Seconds(), unit: seconds, target: fmt.Sprintf("≤ %.2f s", t.target.Seconds()),
 				remark: fmt.Sprintf("%.1f round trips; the fewest are %d", float64(took)/float64(roundTrip), t.fewest),
@@ -174,7 +193,7 @@ func (b *bench) troubles() ([]figure, error) {
 
 // alertsUnderLoss returns the sorted times of one alert from each of many handsets that have UDP alone.
 func alertsUnderLoss(ctx context.Context, handsets int, loss float64) ([]time.Duration, error) {
-	r := newRadioLink(ctx, handsets)
+	r := newRadioLink(ctx, handsets, inClear)
 	defer r.close()
 	times, errs := make([]time.Duration, handsets), make([]error, handsets)
 	var joined, done sync.WaitGroup

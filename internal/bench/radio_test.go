@@ -11,15 +11,21 @@ import (
 
 func TestEveryTroubleMeetsItsTargetInVirtualTime(t *testing.T) {
 	for _, trouble := range troubles {
-		t.Run(trouble.name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				took, err := trouble.measure(t.Context())
-				require.NoError(t, err)
-				t.Log(took)
-				assert.LessOrEqual(t, took, trouble.target)
-				assert.GreaterOrEqual(t, took, time.Duration(trouble.fewest)*roundTrip)
+		ways := map[string]security{"in clear": inClear, "ready key": readyKey}
+		if trouble.name == "dead connection" { // Identity keys are too costly for every case.
+			ways["uploaded key"] = uploadedKey
+		}
+		for name, security := range ways {
+			t.Run(trouble.name+", "+name, func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					took, err := trouble.measure(t.Context(), security)
+					require.NoError(t, err)
+					t.Log(took)
+					assert.LessOrEqual(t, took, trouble.target)
+					assert.GreaterOrEqual(t, took, time.Duration(trouble.fewest)*roundTrip)
+				})
 			})
-		})
+		}
 	}
 }
 
