@@ -22,7 +22,7 @@ import (
 // use, also from an event loop or a callback.
 type Client struct {
 	conn       *Conn
-	config     Config
+	config     settings
 	priorities sipmsg.Priorities // in force
 	loop       app.Loop
 	member     join.Member
@@ -49,7 +49,7 @@ func NewClient(config Config) (*Client, error) {
 		return nil, err
 	}
 	config.fillDefaults()
-	c := &Client{conn: config.Conn, config: config}
+	c := &Client{conn: config.Conn, config: settingsOf(&config)}
 	c.setPriorities()
 	var link sipua.LinkConfig
 	var err error
@@ -59,9 +59,12 @@ func NewClient(config Config) (*Client, error) {
 		}
 		c.conn.owner = c
 	}
+	if err := config.suits(c.conn.nextHops); err != nil {
+		return nil, err
+	}
 	c.loop = app.NewLoop(c.conn.agent, &c.conn.workers)
-	c.prepareToJoin()
-	saved := c.load()
+	c.prepareToJoin(&config)
+	saved := c.load(config.Store)
 	if c.config.ClientID == "" {
 		c.config.ClientID = saved.Client.ID
 	}
@@ -90,9 +93,9 @@ func NewClient(config Config) (*Client, error) {
 	return c, nil
 }
 
-func (c *Client) authenticator() *sipua.Authenticator {
-	credentials := sipua.Credentials{Username: c.config.Username, Password: c.config.Password}
-	if sim := c.config.AKA; sim != nil {
+func (c *Client) authenticator(config *Config) *sipua.Authenticator {
+	credentials := sipua.Credentials{Username: config.Username, Password: config.Password}
+	if sim := config.AKA; sim != nil {
 		credentials.AKA = func(ctx context.Context, rand, autn []byte) (sipua.AKAResult, error) {
 			result, err := app.Detached(ctx, &c.conn.workers, func() (AKAResult, error) { return sim(ctx, rand, autn) }, nil)
 			return sipua.AKAResult(result), err

@@ -172,9 +172,6 @@ func (conn *Conn) attach(c *Client) error {
 	if conn.closed {
 		return ErrClosed
 	}
-	if err := c.config.suits(conn.nextHops); err != nil {
-		return err
-	}
 	names := [...]URI{c.config.User.Canonical(), c.config.Identity.Canonical()}
 	if conn.clients[names[0]] != nil || conn.clients[names[1]] != nil {
 		return &FieldError{Field: "Config.User", Err: errors.New("already has a client on this connection")}

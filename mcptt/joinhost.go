@@ -14,9 +14,8 @@ import (
 // joinHost joins package join to the rest of a client.
 type joinHost struct{ c *Client }
 
-func (c *Client) prepareToJoin() {
-	config := &c.config
-	c.member = join.New(&c.loop, joinConn{c.conn}, joinHost{c}, c.authenticator())
+func (c *Client) prepareToJoin(config *Config) {
+	c.member = join.New(&c.loop, joinConn{c.conn}, joinHost{c}, c.authenticator(config))
 	if config.Protection != nil {
 		c.member.Protect(config.Protection.forUser(config), config.ServiceConfig)
 	}
@@ -123,7 +122,7 @@ func affiliationEvent(news join.Affiliation) Event {
 
 func (h joinHost) JoinFailed(err error) {
 	h.c.conn.log.Warn("cannot join the network", "user", h.c.config.User, "error", err)
-	if h.c.config.Protection != nil {
+	if h.c.config.Protected {
 		h.c.documents.FetchFirst() // The service configuration may turn off what the server cannot read.
 	}
 }

@@ -75,7 +75,7 @@ func (p *Protection) forUser(config *Config) join.Protection {
 
 // protectionTrouble reports a client that cannot do as the service configuration asks.
 func (c *Client) protectionTrouble() error {
-	if c.config.Protection == nil && asksForProtection(c.config.ServiceConfig) {
+	if !c.config.Protected && asksForProtection(c.config.ServiceConfig) {
 		return errUnprotected
 	}
 	return nil

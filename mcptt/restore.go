@@ -37,11 +37,11 @@ type savedState struct {
 }
 
 // load runs the app's code, and so comes before the client is on its connection.
-func (c *Client) load() (saved savedState) {
-	if c.config.Store == nil {
+func (c *Client) load(store Store) (saved savedState) {
+	if store == nil {
 		return saved
 	}
-	c.journal, saved.Saved = journal.Open(&c.loop, userStore{c.config.Store, c.config.User.Canonical()}, c.problem)
+	c.journal, saved.Saved = journal.Open(&c.loop, userStore{store, c.config.User.Canonical()}, c.problem)
 	for _, stored := range saved.Groups {
 		psi, _ := c.psiFor(stored.ID) // Without one the alert goes to the next hop, which may know.
 		saved.psis = append(saved.psis, psi)

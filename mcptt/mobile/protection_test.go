@@ -29,11 +29,11 @@ func TestAnAlertIsProtectedWithAReadyKey(t *testing.T) {
 
 func TestSavedKeysStandInForTheKMS(t *testing.T) {
 	server := serve(t, &mcptttest.Options{RequireProtection: true, RequireAuthorisation: true, KMS: true})
-	withKeys := func(p mobile.Protection) *app {
-		return start(t, server, unit7, func(c *mobile.Config) { c.Tokens, c.Protection = fixedToken(unit7), &p })
+	withKeys := func(token fixedToken, p mobile.Protection) *app {
+		return start(t, server, unit7, func(c *mobile.Config) { c.Tokens, c.Protection = token, &p })
 	}
 	store := make(keyStore, 10)
-	first := withKeys(mobile.Protection{KMS: server.KMSURL, KeyStore: store}).affiliated()
+	first := withKeys(unit7, mobile.Protection{KMS: server.KMSURL, KeyStore: store}).affiliated()
 	outcome, err := server.ReplaceKey(t.Context(), unit7)
 	require.NoError(t, err)
 	assert.Equal(t, 200, outcome.Status)
@@ -42,13 +42,14 @@ func TestSavedKeysStandInForTheKMS(t *testing.T) {
 
 	gone := serve(t, &mcptttest.Options{KMS: true})
 	gone.Close()
-	keyless := withKeys(mobile.Protection{KMS: gone.KMSURL})
+	keyless := withKeys(unit7, mobile.Protection{KMS: gone.KMSURL})
 	result := keyless.SendAlert(group)
 	assert.True(t, result.Pending)
 	assert.Equal(t, mobile.CauseNoKey, result.Cause)
 	keyless.Close()
 
-	requireOK(t, withKeys(mobile.Protection{KMS: gone.KMSURL, SavedKeys: <-store}).SendAlert(group))
+	// The KMS refuses this token, and the server takes any.
+	requireOK(t, withKeys("unknown", mobile.Protection{KMS: server.KMSURL, SavedKeys: <-store}).SendAlert(group))
 }
 
 func TestWrongProtectionNamesItsField(t *testing.T) {
