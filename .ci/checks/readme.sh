@@ -1,15 +1,22 @@
 #!/usr/bin/env bash
-# The README's program must print what its comment says, and each page's links must lead somewhere.
+# Each program in the manual must print what its comment says, and each page's links must lead somewhere.
 set -euo pipefail
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-sed -n '/^```go$/,/^```$/{/^```/!p}' README.md >"$work/main.go"
-output=$(go run "$work/main.go")
-[[ -n $output ]] && grep -qF "// $output" README.md || {
-	echo "the README's program printed: $output" >&2
-	exit 1
-}
+awk -v work="$work" '
+	/^```go$/ { getline; if ($0 == "package main") file = work "/" ++n ".go" }
+	/^```$/ { file = "" }
+	file { print >file }
+' README.md docs/walkthroughs.md
+for program in "$work"/*.go; do
+	want=$(sed -n '/^\t\/\/ Output:$/,/^}$/s#^\t// ##p' "$program" | tail -n +2)
+	got=$(go run "$program")
+	[[ -n $want && $got == "$want" ]] || {
+		printf 'a program in the manual printed:\n%s\nand not:\n%s\n' "$got" "$want" >&2
+		exit 1
+	}
+done
 
 for page in README.md docs/*.md; do
 	[[ $page == README.md ]] || grep -qF "($page)" README.md || {
