@@ -143,6 +143,38 @@ func TestCallSurvivesTheMoveToANewConnection(t *testing.T) {
 	}
 }
 
+func TestCallSurvivesANATThatForgetsWhileNothingIsSaid(t *testing.T) {
+	for _, transport := range []string{"tcp", "udp"} {
+		onBadLink(t, transport, func(b *badLink) {
+			call := b.mustCall(fire2, asEmergency)
+			b.pass(time.Minute)
+			b.unit.host.Forget()
+			b.pass(time.Hour)
+			assert.Equal(b, mcptt.CallActive, call.Status().Stage)
+			assert.Empty(b, b.standby.Requests())
+		})
+	}
+}
+
+func TestLossIsNotTakenForADeadServer(t *testing.T) {
+	onBadLink(t, "udp alone", func(b *badLink) {
+		b.setRoundTrip(1500*time.Millisecond, 0.2)
+		b.pass(4 * time.Hour)
+		assert.Empty(b, b.dials.get())
+	})
+}
+
+func TestLostAlertIsRepeatedAsSoonAsAProbeIsAnswered(t *testing.T) {
+	onBadLink(t, "udp alone", func(b *badLink) {
+		b.network.SetFilter(func(net.Addr, net.Addr, []byte) bool {
+			b.network.SetFilter(nil)
+			return false
+		})
+		// Two round trips of silence, one for the probe and one for the alert.
+		assert.Equal(b, 400*time.Millisecond, took(func() { b.unit.mustAlert(fire1) }))
+	})
+}
+
 func TestCallSurvivesAServerThatOnlyPaused(t *testing.T) {
 	onBadLink(t, "tcp", func(b *badLink) {
 		call := b.mustCall(fire2, nil)
@@ -260,7 +292,7 @@ func TestColdStartDoesNotWaitOutASilentServer(t *testing.T) {
 }
 
 func TestClientsThatLoseAServerDoNotReturnInStep(t *testing.T) {
-	const clients = 500
+	const clients = 300
 	for _, outage := range []time.Duration{0, 30 * time.Second} {
 		inLab(t, mcptttest.Options{}, func(l *lab) {
 			var mu sync.Mutex

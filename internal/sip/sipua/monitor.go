@@ -15,7 +15,7 @@ const (
 	// suspectAfter is how long a request may meet silence before its flow is probed.
 	suspectAfter = 3 * time.Second
 	pongTimeout  = 2 * time.Second
-	// probeTimeout is how long a probed peer has to say anything at all. It allows five tries over UDP.
+	// probeTimeout is how long a probed peer has to say anything at all.
 	probeTimeout = 8 * time.Second
 	// probeRoundTrips are added to both, for a slow link.
 	probeRoundTrips = 4
@@ -32,8 +32,10 @@ type monitor struct {
 	interval time.Duration
 
 	idle     Timer
-	pong     Timer // armed while a ping is unanswered
-	verdict  Timer // armed while probing
+	pong     Timer  // armed while a ping is unanswered
+	verdict  Timer  // armed while probing
+	worry    Timer  // armed for the first half of a probe
+	calm     func() // ends the urgency that follows it; nil without one
 	pingedAt time.Duration
 	options  *transaction
 }
@@ -68,6 +70,7 @@ func (m *monitor) probe() {
 	f := m.flow
 	slack := probeRoundTrips * min(f.connection.link.RoundTrip(), maxPatience)
 	f.agent.arm(&m.verdict, probeTimeout+slack, func() { f.fail(errSilent) })
+	f.agent.arm(&m.worry, probeTimeout/2+slack, m.saveCalls)
 	if !f.reliable() || f.connection.link.noPings[f.connection.server()] {
 		m.options = f.sendOptions(func(int) {})
 		return
@@ -80,13 +83,22 @@ func (m *monitor) probe() {
 	f.write([]byte(crlf + crlf))
 }
 
+// saveCalls has new connections race one that is about to be found dead. The verdict would move the link to the
+// next server, which does not know the calls, although it is most often a NAT that has forgotten the connection.
+func (m *monitor) saveCalls() {
+	if c := m.flow.connection; c.link.inUse() == c && len(c.link.dialogs()) > 0 {
+		m.calm = c.link.Urgent()
+	}
+}
+
 // pingNoMore has the server probed with OPTIONS from now on, over later connections too.
 func (m *monitor) pingNoMore() {
 	c := m.flow.connection
 	c.link.noPings[c.server()] = true
 }
 
-// sendOptions asks the next hop of a link's flow for any response at all.
+// sendOptions asks the next hop of a link's flow for any response at all. Over UDP it asks without backing off,
+// since a few lost datagrams must not be taken for a dead server.
 func (f *Flow) sendOptions(answered func(status int)) *transaction {
 	server := f.connection.server()
 	server.Transport = f.transport
@@ -95,11 +107,13 @@ func (f *Flow) sendOptions(answered func(status int)) *transaction {
 	req.AppendHeader(sip.NewHeader("From", "<"+f.Contact("keep-alive")+">;tag="+sipsyntax.NewToken()))
 	req.AppendHeader(sip.NewHeader("To", "<"+server.uri()+">"))
 	req.AppendHeader(sip.NewHeader("Call-ID", sipsyntax.NewToken()))
-	return f.agent.begin(f, outgoing{Request: req, uri: server.uri(), cseq: 1}, newBranch(), func(res *sip.Response, err error) {
+	t := f.agent.begin(f, outgoing{Request: req, uri: server.uri(), cseq: 1}, newBranch(), func(res *sip.Response, err error) {
 		if err == nil {
 			answered(res.StatusCode)
 		}
 	})
+	t.steady = t1
+	return t
 }
 
 // takePong reports whether a line end is the answer to a ping.
@@ -117,6 +131,11 @@ func (m *monitor) endProbe() {
 	}
 	m.pong.Stop()
 	m.verdict.Stop()
+	m.worry.Stop()
+	if m.calm != nil {
+		m.calm()
+		m.calm = nil
+	}
 	if m.options != nil {
 		m.options.terminate()
 		m.options = nil

@@ -40,6 +40,8 @@ type transaction struct {
 	state    transactionState
 	sentAt   time.Duration
 	interval time.Duration
+	answered bool          // a response has come
+	steady   time.Duration // if set, the interval grows no further
 	timer    Timer
 }
 
@@ -99,6 +101,9 @@ func (t *transaction) tick() {
 		if t.key.method != sip.INVITE && (t.interval > t2 || t.state == proceeding) {
 			t.interval = t2
 		}
+		if t.steady > 0 {
+			t.interval = min(t.interval, t.steady)
+		}
 	}
 	t.agent.arm(&t.timer, min(t.interval, transactionTimeout-waited), t.tick)
 	if waited >= suspectAfter {
@@ -128,9 +133,10 @@ func (f *Flow) receiveResponse(res *sip.Response) {
 // noteAnswer tells a link what a response shows of the flow that its request took, whichever way it came back.
 func (t *transaction) noteAnswer(res *sip.Response, top via) {
 	f, c := t.flow, t.flow.connection
-	if t.state == calling {
+	if !t.answered {
 		c.link.roundTrips.add(t.agent.now() - t.sentAt)
 	}
+	t.answered = true
 	f.heard()
 	if f == c.flow {
 		c.noteAddress(top)

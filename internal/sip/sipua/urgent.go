@@ -2,8 +2,12 @@ package sipua
 
 import "time"
 
-// maxProbeDoublings limits how rarely a server is probed that is alive, but slow over a request.
-const maxProbeDoublings = 4
+const (
+	// maxProbeDoublings limits how rarely a server is probed that is alive, but slow over a request.
+	maxProbeDoublings = 2
+	// maxEarlyRepeats limits the requests that one answered probe has sent again.
+	maxEarlyRepeats = 8
+)
 
 // urgency is a link's state while something must get through at once.
 type urgency struct {
@@ -121,7 +125,23 @@ func (c *connection) heardOn(f *Flow) {
 	f.probe.terminate()
 	f.probe, c.doubted = nil, false
 	c.link.watchSoon()
+	f.repeatUnanswered()
 	if c.link.current == c {
 		c.link.endRace()
+	}
+}
+
+// repeatUnanswered follows a probe over UDP that has found the path alive. What was sent before it was most likely
+// lost, and need not wait for its back-off.
+func (f *Flow) repeatUnanswered() {
+	if f.reliable() || f.connection.link.urgency.waiting == 0 {
+		return
+	}
+	entry := f.dependants.Front()
+	for range min(f.dependants.Len(), maxEarlyRepeats) {
+		if t, ours := entry.Value.(*transaction); ours && !t.answered && t.sentAt < f.probedAt {
+			_ = f.sendRequest(t.envelope) // as if it were lost on the way
+		}
+		entry = entry.Next()
 	}
 }
