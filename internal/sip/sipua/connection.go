@@ -78,7 +78,7 @@ func (c *connection) close(cause error, grace time.Duration) {
 	c.flow.close(cause, grace)
 	c.dropDetour(cause, grace)
 	c.review.Stop()
-	if listener := c.listener; listener != nil {
+	if listener := c.listener; listener != nil && !c.link.agent.closed {
 		c.listener = nil
 		c.link.agent.work.Go(func() { _ = listener.Close() }) // it may be the app's, and it waits for Accept
 	}

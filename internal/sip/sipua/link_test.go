@@ -297,3 +297,17 @@ func TestTimersRunInOrderAndStopIsFinal(t *testing.T) {
 		require.Equal(r.t, "abc", order)
 	})
 }
+
+func TestRoundTripIgnoresASlowAnswerAndOutlivesItsConnection(t *testing.T) {
+	run(t, UDP, func(r *rig) {
+		require.Zero(r.t, r.link.RoundTrip())
+		for _, delay := range secondsOf(0.1, 0.4, 0.1) {
+			r.send(ourRequest(sip.MESSAGE))
+			r.pass(delay)
+			r.peer.reply(r.peer.expect("MESSAGE"), 200)
+		}
+		r.do(r.link.Reconnect)
+		require.Equal(r.t, 100*time.Millisecond, r.link.RoundTrip())
+		require.Equal(r.t, 1, r.link.Reconnections())
+	})
+}

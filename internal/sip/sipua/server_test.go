@@ -3,6 +3,7 @@ package sipua
 import (
 	"fmt"
 	"log/slog"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -321,4 +322,23 @@ func TestLostConnectionCancelsAnIncomingInvite(t *testing.T) {
 		require.Equal(r.t, 1, cancelled)
 		r.holdsNothing()
 	})
+}
+
+func TestRingingEndsWithoutAPrackAndAtExpires(t *testing.T) {
+	for line, status := range map[string]int{"Require: 100rel": 504, "Expires: 32": 487} {
+		run(t, TCP, func(r *rig) {
+			cancelled := false
+			r.peer.send(r.peer.request("INVITE", 1, line, "Content-Type: application/sdp"))
+			r.do(func() {
+				r.requests[0].OnCancel(func() { cancelled = true })
+				r.requests[0].Reply(180)
+			})
+			r.pass(transactionTimeout)
+			sent := r.peer.all()
+			require.Contains(r.t, sent[len(sent)-1].text, "SIP/2.0 "+strconv.Itoa(status))
+			require.True(r.t, cancelled)
+			r.holdsNothing()
+			require.Empty(r.t, r.agent.early)
+		})
+	}
 }
