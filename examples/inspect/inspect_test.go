@@ -222,9 +222,5 @@ func FuzzInspect(f *testing.F) {
 	f.Add(info)
 	f.Add(message)
 	f.Add("<location-info><Report><CurrentLocation><PointCoordinate><longitude>1.5</longitude><latitude>2.5</latitude></PointCoordinate></CurrentLocation></Report></location-info>")
-	f.Fuzz(func(t *testing.T, input string) {
-		status, stdout, stderr := execute(input)
-		require.Equal(t, status == 0, json.Valid([]byte(stdout)))
-		require.Equal(t, status == 0, stderr == "")
-	})
+	f.Fuzz(assertWellBehaved)
 }

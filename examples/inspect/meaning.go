@@ -5,10 +5,13 @@ import (
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
+const unreadable = "unreadable"
+
 // meaning is the output. Its keys are a public interface. A body has the same
 // keys in a message as on its own.
 type meaning struct {
-	// Type is "request", "response" or the root element of a document.
+	// Type is "request", "response", "floor", the root element of a document, or
+	// "unreadable".
 	Type string `json:"type"`
 
 	Method            string    `json:"method,omitempty"`
@@ -52,6 +55,14 @@ type meaning struct {
 	Settings      *settings      `json:"settings,omitempty"`
 	Profile       *userProfile   `json:"profile,omitempty"`
 	ServiceConfig *serviceConfig `json:"service-config,omitempty"`
+	Floor         *floorMessage  `json:"floor,omitempty"`
+	// Ignored says what the library passed over, although it may be about an emergency.
+	Ignored []string `json:"ignored,omitempty"`
+
+	// name is what a ladder calls a message.
+	name string
+	// err is why the library refused it. The fields above then have what was read until then.
+	err error
 }
 
 // indication is a JSON boolean. An absent one is zero, and so is left out.

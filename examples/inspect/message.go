@@ -1,12 +1,16 @@
 package main
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 type warning struct {
@@ -14,11 +18,45 @@ type warning struct {
 	Text string             `json:"text,omitempty"`
 }
 
-func (m *meaning) readMessage(input []byte, priorities sipmsg.Priorities) error {
-	message, err := sipmsg.ParseText(input)
+func (in *interpreter) readMessage(m *meaning, it item) error {
+	parse := sipsyntax.Parse
+	if it.kind == textMessage {
+		parse = sipmsg.ParseText
+	}
+	message, err := parse(it.data)
 	if err != nil {
 		return err
 	}
+	m.setStartLine(message)
+	err = in.keys.openMessage(message)
+	if errors.Is(err, xmlbody.ErrSignature) && it.kind == textMessage {
+		// Tidying the text may have changed what was signed.
+		if exact, parseErr := sipsyntax.Parse(it.data); parseErr == nil {
+			message, err = exact, in.keys.openMessage(exact)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return m.readMessage(message, in.priorities)
+}
+
+func (m *meaning) setStartLine(message sip.Message) {
+	switch message := message.(type) {
+	case *sip.Request:
+		m.Type, m.Method, m.name = "request", string(message.Method), string(message.Method)
+		if message.IsInvite() && sipsyntax.Tag(message, "To") != "" {
+			m.name = "re-INVITE"
+		}
+	case *sip.Response:
+		m.Type, m.Status, m.name = "response", message.StatusCode, fmt.Sprintf("%d %s", message.StatusCode, message.Reason)
+		if cseq := message.CSeq(); cseq != nil {
+			m.Method = string(cseq.MethodName)
+		}
+	}
+}
+
+func (m *meaning) readMessage(message sip.Message, priorities sipmsg.Priorities) error {
 	m.Warnings = convert(sipmsg.ReadWarnings(message), func(w sipmsg.Warning) warning { return warning(w) })
 	for _, header := range message.GetHeaders("Resource-Priority") {
 		m.ResourcePriority = append(m.ResourcePriority, strings.Fields(strings.ReplaceAll(strings.ToLower(header.Value()), ",", " "))...)
@@ -37,17 +75,12 @@ func (m *meaning) readResponse(res *sip.Response) error {
 	if err != nil {
 		return err
 	}
-	m.Type, m.Status, m.Contact = "response", outcome.Status, uri(outcome.Contact)
-	m.RetryAfterSeconds = outcome.RetryAfter.Seconds()
-	if cseq := res.CSeq(); cseq != nil {
-		m.Method = string(cseq.MethodName)
-	}
+	m.Contact, m.RetryAfterSeconds = uri(outcome.Contact), outcome.RetryAfter.Seconds()
 	body, _ := sipmsg.ReadBody(res) // ReadResponse has found that an error here can be ignored.
 	return m.setBody(body)
 }
 
 func (m *meaning) readRequest(req *sip.Request, priorities sipmsg.Priorities) error {
-	m.Type, m.Method = "request", string(req.Method)
 	if req.Method == sip.REFER {
 		return m.readRefer(req)
 	}
@@ -65,7 +98,7 @@ func (m *meaning) readRequest(req *sip.Request, priorities sipmsg.Priorities) er
 	}
 	// The notice has settled what <mcptt-request-uri> means in the sender's dialect.
 	m.Group, m.User, m.Recipient, m.RequestURI = uri(notice.Group), uri(notice.User), uri(notice.Recipient), ""
-	m.Emergency = indication(notice.Indications.Emergency)
+	m.Emergency, m.ImminentPeril = indication(notice.Indications.Emergency), indication(notice.Indications.ImminentPeril)
 	m.Contact, m.AnswerMode = uri(notice.Contact), string(notice.AnswerMode)
 	return nil
 }
@@ -93,6 +126,7 @@ func (m *meaning) setBody(body sipmsg.Body) error {
 	if body.Settings != nil {
 		m.setSettings(*body.Settings)
 	}
+	m.Ignored = convert(body.Ignored, error.Error)
 	m.setLocation(body.Location)
 	if body.LocationErr != nil {
 		m.LocationError = body.LocationErr.Error()
@@ -112,6 +146,8 @@ func (m *meaning) setBody(body sipmsg.Body) error {
 
 type media struct {
 	Address    netip.Addr    `json:"address,omitzero"`
+	Host       string        `json:"host,omitempty"`
+	Direction  string        `json:"direction,omitempty"`
 	SpeechPort uint16        `json:"speech-port"`
 	Codecs     []codec       `json:"codecs,omitempty"`
 	Inactive   bool          `json:"inactive,omitempty"`
@@ -138,7 +174,10 @@ type floorControl struct {
 }
 
 func (m *meaning) setMedia(end sipmsg.Media) {
-	m.Media = &media{Address: end.Address, SpeechPort: end.SpeechPort, Inactive: end.Inactive, Secure: end.Secure}
+	m.Media = &media{Address: end.Address, Host: end.Host, SpeechPort: end.SpeechPort, Inactive: end.Inactive, Secure: end.Secure}
+	if end.Direction != sipmsg.SendReceive {
+		m.Media.Direction = end.Direction.String()
+	}
 	m.Media.Codecs = convert(end.Codecs, func(c sipmsg.Codec) codec {
 		return codec{c.PayloadType, strings.ToUpper(c.Name), c.ClockRate, max(c.Channels, 1), c.Parameters}
 	})
