@@ -74,14 +74,29 @@ func (b *bridge) hear(ctx context.Context, e mcptt.ClientEvent) {
 		}
 	case mcptt.IncomingCall:
 		answer(ctx, event.Call)
-	case mcptt.Resynchronise: // Events were dropped, and some may have been calls.
+	case mcptt.Resynchronise:
+		b.printer.Print(line)
 		for _, unit := range b.gateway.Users() {
-			for _, call := range unit.Calls() {
-				answer(ctx, call)
-			}
+			b.catchUp(ctx, unit)
 		}
+		return
 	}
 	b.printer.Print(line)
+}
+
+// catchUp makes good the events that were dropped, from a unit's snapshots.
+func (b *bridge) catchUp(ctx context.Context, unit *mcptt.Client) {
+	for _, alert := range unit.Alerts() {
+		if alert.Status == mcptt.AlertReceived {
+			b.hear(ctx, mcptt.ClientEvent{Client: unit, Event: mcptt.AlertRaised{Alert: alert}})
+		}
+	}
+	for _, own := range unit.OwnAlerts() {
+		b.hear(ctx, mcptt.ClientEvent{Client: unit, Event: mcptt.AlertProgress{Group: own.Group, Status: own.Status, Err: own.Err}})
+	}
+	for _, call := range unit.Calls() {
+		answer(ctx, call)
+	}
 }
 
 // answer takes a call that rings. If that fails, a CallChanged event says why.
@@ -184,6 +199,10 @@ func act(ctx context.Context, unit *mcptt.Client, e event) (err error) {
 		err = unit.CancelEmergency(ctx, e.group, &mcptt.CancelOptions{Alert: e.alert})
 	case "hangup":
 		err = hangUp(ctx, unit, e.group)
+	case "dismiss":
+		err = unit.DismissAlert(e.group, "")
+	case "dismiss-emergency":
+		err = unit.DismissEmergency(e.group)
 	case "clear":
 		unit.ClearEmergency()
 	}

@@ -28,6 +28,7 @@ type event struct {
 var needsGroup = map[string]bool{
 	"alert": true, "cancel-alert": true, "emergency-call": true, "cancel-emergency": true,
 	"call": true, "hangup": true, "state": true, "clear": false, "add": false, "remove": false,
+	"dismiss": true, "dismiss-emergency": true,
 }
 
 type eventLine struct {

@@ -28,8 +28,8 @@ An interworking function. It reads one event of a radio unit from each line, suc
   {"event":"alert","user":"sip:radio1@lmr.example","group":"sip:fire-1@fire.example","lat":52.52,"lon":13.405}
 
 and prints the outcomes. The events are alert, cancel-alert, emergency-call,
-cancel-emergency, call, hangup, clear, state, add and remove. With "alert":true, a
-call raises an alert too, and cancel-emergency ends it.
+cancel-emergency, call, hangup, dismiss, dismiss-emergency, clear, state, add and
+remove. With "alert":true, a call raises an alert too, and cancel-emergency ends it.
 `
 
 type options struct {

@@ -45,6 +45,16 @@ func TestCallsNeverGoByREFER(t *testing.T) {
 	}
 }
 
+func TestASIPSControllingFunctionIsNeverAddressedInClear(t *testing.T) {
+	withRig(t, func(r *rig) {
+		_, err := r.radio.SendAlert(r.ctx, fire1, nil)
+		require.ErrorContains(r, err, "needs tls://")
+		r.Quiet()
+	}, func(c *iwf.Config) {
+		c.Controlling = func(mcptt.URI) (mcptt.URI, error) { return "sips:controlling@fire.example", nil }
+	})
+}
+
 func TestAGroupWithoutAControllingFunctionIsRefused(t *testing.T) {
 	withRig(t, func(r *rig) {
 		_, err := r.radio.Call(r.ctx, "sip:police@police.example", emergencyCall)
