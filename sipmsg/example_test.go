@@ -1,6 +1,7 @@
 package sipmsg_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"log"
@@ -14,6 +15,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // An alert goes from a plain sipgo client to a plain sipgo server. It goes by
@@ -105,4 +107,29 @@ func ExampleNegotiator() {
 	// a=sendrecv
 	// m=application 4002 udp MCPTT
 	// a=fmtp:MCPTT mc_queueing;mc_implicit_request
+}
+
+// On a network with XML protection, each message is protected once it is built, and
+// opened before it is read.
+func ExampleProtection() {
+	key, _ := xmlbody.ParseKey("20000001:000102030405060708090a0b0c0d0e0f")
+	protection := &sipmsg.Protection{User: "sip:unit7@fire.example", Key: key, Encrypt: true, Sign: true}
+	sender := sipmsg.Sender{User: protection.User, PSI: "sip:mcptt@fire.example", ClientID: "urn:uuid:7a1c0e52-93d4-4b6f-8c21-5e0f4d7b9a36"}
+
+	alert := emergency.Intent{Indications: emergency.Indications{Alert: emergency.True}}
+	req, _ := sender.Message(sipmsg.Content{Group: "sip:engine@fire.example", Intent: alert})
+	if err := protection.Protect(req); err != nil {
+		return
+	}
+	fmt.Println("group in clear:", bytes.Contains(req.Body(), []byte("engine")))
+
+	// The other end has the same Protection. After an error it answers with sipmsg.Reject.
+	if err := protection.Open(req); err != nil {
+		return
+	}
+	body, _ := sipmsg.ReadBody(req)
+	fmt.Println(body.Info.RequestURI, body.Info.Indications.Alert)
+	// Output:
+	// group in clear: false
+	// sip:engine@fire.example true
 }

@@ -152,7 +152,12 @@ func requestsWithXML(s *sipmsg.Sender) []*sip.Request {
 	forever := sipmsg.Publication{Expires: sipmsg.Forever}
 	cancel := alert()
 	cancel.OriginatedBy = other
+	private, adHoc := emergencyCallWithAlert(), alert()
+	private.Group, private.Peer = "", other
+	adHoc.Group, adHoc.AdHoc, adHoc.Criteria = "", true, "on duty"
 	return []*sip.Request{
+		must(s.Invite(private)),
+		must(s.Message(adHoc)),
 		must(s.Message(cancel)),
 		must(s.Invite(emergencyCallWithAlert())),
 		must(s.Refer(session, chatEmergency())),
@@ -163,7 +168,7 @@ func requestsWithXML(s *sipmsg.Sender) []*sip.Request {
 }
 
 func TestProtectLeavesNothingInClearAndOpenRestoresIt(t *testing.T) {
-	const secrets = `engine@|unit[79]|chief|urn:uuid|e30\.e30|4194304|12582912|>true<|%3Etrue`
+	const secrets = `engine@|unit[79]|chief|urn:uuid|e30\.e30|4194304|12582912|[^d]>true<|<(alert|emergency)-ind>true|%3Etrue` // <adhoc-alert-ind> has no encrypted form.
 	for _, dialect := range []sipmsg.Dialect{0, sipmsg.PlainIndicators, sipmsg.EarlyDraft} {
 		s := sender()
 		s.Dialect, s.Alias = dialect, "sip:chief@fire.example"
@@ -172,8 +177,7 @@ func TestProtectLeavesNothingInClearAndOpenRestoresIt(t *testing.T) {
 			require.NoError(t, protection().Protect(req))
 			_, referred, _ := strings.Cut(sipsyntax.Value(req, "Refer-To"), "?")
 			assert.NotRegexp(t, secrets, string(req.Body())+referred)
-			assert.Equal(t, dialect == sipmsg.EarlyDraft, !strings.Contains(req.String(), "vnd.3gpp.mcptt-info+xml") &&
-				!strings.Contains(req.String(), "mcptt-location") && !strings.Contains(req.String(), "resource-lists"), "the types are kept")
+			assert.Equal(t, dialect == sipmsg.EarlyDraft, !regexp.MustCompile(`mcptt-info\+xml|mcptt-location|Refer-To: <cid`).MatchString(req.String()), "the types are kept")
 
 			received := parseRequest(strings.Replace(req.String(), "\r\n", "\r\nVia: SIP/2.0/TCP h;branch=z9hG4bK1\r\n", 1))
 			require.NoError(t, protection().Open(received))
