@@ -10,6 +10,7 @@ require (
 	github.com/emiago/sipgo v1.7.4
 	github.com/go-jose/go-jose/v4 v4.1.8
 	github.com/google/uuid v1.6.0
+	github.com/gopacket/gopacket v1.8.0
 	github.com/icholy/digest v1.2.0
 	github.com/pion/rtcp v1.2.21
 	github.com/pion/sdp/v3 v3.0.20
@@ -22,8 +23,6 @@ require (
 	golang.org/x/oauth2 v0.38.0
 	golang.org/x/text v0.44.0
 )
-
-require github.com/gopacket/gopacket v1.8.0
 
 require (
 	github.com/gobwas/httphead v0.1.0 // indirect
