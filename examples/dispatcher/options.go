@@ -76,7 +76,7 @@ func (o *options) readNetwork(groups list) error {
 	switch {
 	case o.settings.Demo && (len(groups) > 0 || *o.connection != connect.Flags{StateDir: o.connection.StateDir}):
 		return errors.New("-demo has its own network: of the connection flags it takes only -state-dir")
-	case !o.settings.Demo && o.connection.Server == "":
+	case !o.settings.Demo && o.connection.Server == "" && o.connection.Initial == "":
 		return errors.New("-server or -demo is required")
 	case !o.settings.Demo && len(groups) == 0 && !o.connection.NoRegister:
 		return errors.New("-group is required: a console hears only of the groups that it is affiliated to")

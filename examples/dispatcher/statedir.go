@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/sdk/examples/internal/connect"
 	"github.com/mcptt-go/sdk/mcptt"
 )
 
@@ -143,15 +144,6 @@ func (dir *stateDir) save(d *desk) (changed <-chan struct{}, err error) {
 	return changed, dir.write(recordFile, content)
 }
 
-// write replaces a file whole or not at all, for its owner's eyes only.
 func (dir *stateDir) write(name string, content []byte) error {
-	file, err := os.OpenFile(dir.file(name+".new"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(content)
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), dir.file(name))
+	return connect.ReplaceFile(dir.file(name), content)
 }

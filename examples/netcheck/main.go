@@ -54,6 +54,8 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	if err != nil {
 		return err
 	}
+	defer connect.Release(p.first)
+	defer connect.Release(p.second)
 	out := &table{out: std.Out, json: o.json}
 	c, err := newCheck(p, out.add)
 	if err != nil {

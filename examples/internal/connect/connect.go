@@ -17,6 +17,7 @@ import (
 type Flags struct {
 	Link
 	Account
+	Security
 	PSI, PreEstablishedPSI, Group   string
 	ServiceConfig, XCAP, StateDir   string
 	NoRegister, AuthoriseByRegister bool
@@ -24,7 +25,7 @@ type Flags struct {
 
 // Account holds the flags that differ from user to user.
 type Account struct {
-	User, Identity, Username, Alias, Profile string
+	User, Identity, Username, Alias, Profile, Login string
 
 	prefix string
 }
@@ -34,6 +35,7 @@ func Register(set *flag.FlagSet) *Flags {
 	f := new(Flags)
 	f.Link.Register(set)
 	f.Account.Register(set, "")
+	f.Security.Register(set)
 	set.StringVar(&f.PSI, "psi", "", "the participating function's `URI`")
 	set.StringVar(&f.PreEstablishedPSI, "preestablished-psi", "", "the `URI` for pre-established sessions, if it is not -psi")
 	set.StringVar(&f.Group, "group", "", "the selected group's `URI`")
@@ -52,6 +54,7 @@ func (a *Account) Register(set *flag.FlagSet, prefix string) {
 	set.StringVar(&a.User, prefix+"user", "", "the MCPTT ID, a `URI`")
 	set.StringVar(&a.Identity, prefix+"identity", "", "the SIP identity, a `URI`, if it is not the MCPTT ID")
 	set.StringVar(&a.Username, prefix+"username", "", "the `NAME` for digest challenges, if it is not the identity's user part")
+	set.StringVar(&a.Login, prefix+"login", "", "the `NAME` with which to sign in at the identity provider of -initial, which gives the user and the token")
 	set.StringVar(&a.Alias, prefix+"alias", "", "the functional alias, a `URI`")
 	set.StringVar(&a.Profile, prefix+"profile", "", "a `FILE` with the user profile (TS 24.484); without it the server decides")
 }
@@ -59,21 +62,32 @@ func (a *Account) Register(set *flag.FlagSet, prefix string) {
 // Config checks the flags and reads the files that they name. The secrets come
 // from MCPTT_PASSWORD, MCPTT_TOKEN and MCPTT_CSK. Groups has the -group, if one was given.
 //
-// Call closeStore after closing the client. A state directory that cannot be used
+// Call release after closing the client. A state directory that cannot be used
 // is no error here, as it must not keep anyone from raising an alert: the client
 // reports it as an [mcptt.Problem].
-func (f *Flags) Config() (config mcptt.Config, closeStore func(), err error) {
+func (f *Flags) Config() (config mcptt.Config, release func(), err error) {
 	if config, err = f.ConfigFor(f.Account); err != nil {
 		return mcptt.Config{}, nil, err
 	}
-	config.Store, closeStore = OpenStore(f.StateDir)
-	return config, closeStore, nil
+	store, closeStore := OpenStore(f.StateDir)
+	config.Store = store
+	return config, func() {
+		Release(config)
+		closeStore()
+	}, nil
 }
 
-// ConfigFor is [Flags.Config] for any account, without a store.
+// ConfigFor is [Flags.Config] for any account, without a store. Call [Release] after closing the client.
 func (f *Flags) ConfigFor(account Account) (mcptt.Config, error) {
+	f, initial, err := f.withInitial()
+	if err != nil {
+		return mcptt.Config{}, err
+	}
 	config, err := f.Link.Config()
 	if err != nil {
+		return mcptt.Config{}, err
+	}
+	if err := f.signIn(&account, initial, &config); err != nil {
 		return mcptt.Config{}, err
 	}
 	if err := account.read(&config); err != nil {
@@ -82,12 +96,16 @@ func (f *Flags) ConfigFor(account Account) (mcptt.Config, error) {
 	if err := f.useKey(account.variable("CSK"), &config); err != nil { // in place of the link's
 		return mcptt.Config{}, err
 	}
-	return config, f.readService(&config)
+	if err := f.readService(&config); err != nil {
+		return mcptt.Config{}, err
+	}
+	err = f.fetchKeys(&config, f.AcceptUnsigned)
+	return config, err
 }
 
 func (a *Account) read(config *mcptt.Config) (err error) {
 	config.Username, config.Password = strings.TrimSpace(a.Username), a.secret("PASSWORD")
-	if token := strings.TrimSpace(a.secret("TOKEN")); token != "" {
+	if token := strings.TrimSpace(a.secret("TOKEN")); token != "" && config.Token == nil {
 		config.Token = func(context.Context) (string, error) { return token, nil }
 	}
 	if config.User, err = URI(a.flag("user"), a.User); err != nil {
@@ -114,7 +132,7 @@ func (a *Account) variable(name string) string {
 func (f *Flags) readService(config *mcptt.Config) (err error) {
 	config.NoRegister, config.AuthoriseByRegister = f.NoRegister, f.AuthoriseByRegister
 	if root := strings.TrimSpace(f.XCAP); root != "" {
-		config.XCAP = &profile.XCAP{Root: root}
+		config.XCAP = &profile.XCAP{Root: root, HTTPClient: httpClient(config)}
 	}
 	if config.PSI, err = URI("-psi", f.PSI); err != nil {
 		return err
