@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/profile"
 )
@@ -44,6 +45,8 @@ type Alert struct {
 	Status          AlertStatus
 	// AdHoc is whether the server formed the group for this alert (12.1A).
 	AdHoc bool
+	// Peer is the other user if the alert is that of a private call. Group is then empty.
+	Peer URI
 }
 
 // AlertOptions are the options of [Client.SendAlert].
@@ -154,8 +157,8 @@ type OwnAlert struct {
 	Formed URI
 }
 
-// OwnAlerts returns the user's alerts, ordered by group: those that are active, and those
-// that were refused, were cancelled by somebody else or are in doubt. Such an outcome is
+// OwnAlerts returns the user's alerts, ordered by group and then by peer: those that are
+// active, and those that were refused, were cancelled by somebody else or are in doubt. Such an outcome is
 // kept, also across a restart, until the user raises a new alert on that group or
 // dismisses it, or clears the emergency state while nothing is in doubt.
 func (c *Client) OwnAlerts() (own []OwnAlert) {
@@ -163,6 +166,11 @@ func (c *Client) OwnAlerts() (own []OwnAlert) {
 		for _, g := range c.sortedGroups() {
 			if g.alert.Shown() {
 				own = append(own, g.ownAlert())
+			}
+		}
+		for _, p := range c.sortedPeers() {
+			if p.alert.Shown() {
+				own = append(own, p.ownAlert())
 			}
 		}
 	})
@@ -173,19 +181,25 @@ func (c *Client) OwnAlerts() (own []OwnAlert) {
 }
 
 func (g *group) ownAlert() OwnAlert {
-	config, now := &g.client.config, g.alert.Snapshot()
+	own := g.client.ownAlertOf(target{id: g.id}, g.alert.Snapshot())
+	own.AdHoc, own.Formed = g.isAdHoc(), g.adHoc.Group
+	if own.Status == AlertPending && g.abandoned() {
+		own.Status = AlertFailed
+	}
+	return own
+}
+
+func (c *Client) ownAlertOf(to target, now alerts.Snapshot) OwnAlert {
+	config := &c.config
 	own := OwnAlert{
 		Alert: Alert{
-			Group: g.id, User: config.User, Alias: config.Alias,
-			Position: now.Position, Raised: now.Raised, Updated: now.Updated, Status: AlertStatus(now.Status), AdHoc: g.isAdHoc(),
+			Group: to.group(), Peer: to.peer(), User: config.User, Alias: config.Alias,
+			Position: now.Position, Raised: now.Raised, Updated: now.Updated, Status: AlertStatus(now.Status),
 		},
-		Err: public(now.Err), Unconfirmed: now.Unconfirmed, CancelledBy: now.CancelledBy, Formed: g.adHoc.Group,
+		Err: public(now.Err), Unconfirmed: now.Unconfirmed, CancelledBy: now.CancelledBy,
 	}
 	if config.Profile != nil {
 		own.Organisation = config.Profile.Organisation
-	}
-	if own.Status == AlertPending && g.abandoned() {
-		own.Status = AlertFailed
 	}
 	return own
 }

@@ -21,23 +21,40 @@ var rightTo = [...]emergency.Rights{
 // is drawn up on the caller's goroutine, before the lock is taken.
 type permit struct {
 	group    URI
+	private  bool // group is the other user of a private call
 	psi      URI
 	rights   emergency.Rights
 	refusals [len(rightTo)]error
 }
 
+// privateActions are what the actions on a group are in a private call (6.2.8.3.1).
+var privateActions = map[profile.Action]profile.Action{
+	profile.SendAlert:       profile.PrivateAlert,
+	profile.EmergencyCall:   profile.EmergencyPrivateCall,
+	profile.CancelEmergency: profile.CancelPrivateEmergency,
+}
+
 func (c *Client) permit(group URI, actions ...profile.Action) (*permit, error) {
+	return c.permitFor(target{id: group}, actions...)
+}
+
+func (c *Client) permitFor(to target, actions ...profile.Action) (*permit, error) {
+	group := to.id
 	var check checks
 	if check.uri("group", group); check.err != nil {
 		return nil, check.err
 	}
 	psi, err := c.psiFor(group)
-	if err != nil {
+	if err != nil && !to.private {
 		return nil, err
 	}
-	p := &permit{group: group, psi: psi}
+	p := &permit{group: group, private: to.private, psi: psi}
 	for _, action := range actions {
-		if reason := c.authorise(action, group); reason != nil {
+		asked := action
+		if private, differs := privateActions[action]; differs && to.private {
+			asked = private
+		}
+		if reason := c.authorise(asked, group); reason != nil {
 			p.refusals[action] = fmt.Errorf("%w: %w", ErrNotAuthorised, reason)
 		} else {
 			p.rights |= rightTo[action]
@@ -70,6 +87,14 @@ func (c *Client) psiFor(group URI) (URI, error) {
 	var check checks
 	check.uri("the controlling function of "+string(group), psi)
 	return psi, check.err
+}
+
+// permittedTarget returns the calls of the group or the user that a permit is for.
+func (c *Client) permittedTarget(p *permit) *calls.Target {
+	if p.private {
+		return &c.peer(p.group).calls
+	}
+	return &c.permittedGroup(p).calls
 }
 
 func (p *permit) forCalls() calls.Permit {

@@ -29,13 +29,13 @@ func (conn *Conn) Alerts() []Alert {
 			boards = append(boards, c.boardView())
 		}
 	})
-	type key struct{ group, user URI }
+	type key struct{ group, peer, user URI }
 	var all, ofOne []Alert
 	places := map[key]int{}
 	for _, board := range boards {
 		ofOne = board.appendTo(ofOne[:0])
 		for _, alert := range ofOne {
-			k := key{alert.Group.Canonical(), alert.User.Canonical()}
+			k := key{alert.Group.Canonical(), alert.Peer.Canonical(), alert.User.Canonical()}
 			if i, known := places[k]; known {
 				all[i] = merged(all[i], alert)
 			} else {
@@ -72,6 +72,11 @@ func (c *Client) boardView() boardView {
 			view.own = append(view.own, g.ownAlert().Alert)
 		}
 	}
+	for _, p := range c.peers {
+		if p.alert.Active() {
+			view.own = append(view.own, p.ownAlert().Alert)
+		}
+	}
 	return view
 }
 
@@ -84,8 +89,9 @@ func (v boardView) appendTo(all []Alert) []Alert {
 }
 
 func alertOf(a *alerts.Received) Alert {
+	on := target{a.Group, a.Private}
 	return Alert{
-		Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
+		Group: on.group(), Peer: on.peer(), User: a.User, Alias: a.Alias, Organisation: a.Organisation,
 		Position: a.Position, Raised: a.Raised, Updated: a.Updated, Status: AlertReceived, AdHoc: a.AdHoc,
 	}
 }
@@ -101,7 +107,7 @@ func newestFirst(all []Alert) []Alert {
 		if byTime := b.Raised.Compare(a.Raised); byTime != 0 {
 			return byTime
 		}
-		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group))
+		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group), cmp.Compare(a.Peer, b.Peer))
 	})
 	sorted := make([]Alert, len(all))
 	for i, alert := range order {
@@ -116,7 +122,8 @@ func newestFirst(all []Alert) []Alert {
 // unconfirmed, and you know that the alert is over. Others may still be shown it.
 //
 // The user's own alert is then no longer sent, and leaves [Client.OwnAlerts] whatever
-// came of it. The emergency state stays as it is.
+// came of it. The emergency state stays as it is. For the alert of a private call, give
+// its Peer as the group.
 func (c *Client) DismissAlert(group, user URI) error {
 	var check checks
 	check.optionalURI("group", group) // A received alert may name none.
@@ -126,9 +133,14 @@ func (c *Client) DismissAlert(group, user URI) error {
 	}
 	user = cmp.Or(user, c.config.User)
 	return c.perform(context.Background(), func(done func(error)) {
+		on := c.targetNamed(group)
 		found := c.board.Remove(group, user)
 		if found {
-			c.emit(AlertCancelled{Group: group, User: user, Dismissed: true})
+			c.emit(AlertCancelled{Group: on.group(), Peer: on.peer(), User: user, Dismissed: true})
+		}
+		if p := c.peers[group.Canonical()]; p != nil && c.isUser(user) && p.alert.Shown() {
+			found = true
+			p.dismissAlert()
 		}
 		if g := c.groups[group.Canonical()]; g != nil && c.isUser(user) && (g.alert.Shown() || g.machines.AlertOutstanding()) {
 			found = true
@@ -144,7 +156,8 @@ func (c *Client) DismissAlert(group, user URI) error {
 
 // DismissEmergency forgets a group's emergency or imminent peril without telling the
 // network. Use it when their cancel is refused or unconfirmed, and you know that they are
-// over. The user's emergency state stays as it is.
+// over. The user's emergency state stays as it is. For the emergency of private calls,
+// give the other user as the group.
 func (c *Client) DismissEmergency(group URI) error {
 	var check checks
 	check.uri("group", group)
@@ -152,12 +165,15 @@ func (c *Client) DismissEmergency(group URI) error {
 		return check.err
 	}
 	return c.perform(context.Background(), func(done func(error)) {
-		g := c.groups[group.Canonical()]
-		if g == nil || g.machines.State().Priority() == Normal {
+		switch g, p := c.groups[group.Canonical()], c.peers[group.Canonical()]; {
+		case g != nil && g.machines.State().Priority() > Normal:
+			g.apply(g.machines.DismissPriority())
+		case p != nil && p.machines.State().Priority() > Normal:
+			p.Apply(p.machines.DismissPriority())
+		default:
 			done(c.nothingToDismiss(group))
 			return
 		}
-		g.apply(g.machines.DismissPriority())
 		done(nil)
 	}, nil)
 }
@@ -183,8 +199,9 @@ func (c *Client) alertRaised(n *sipmsg.Notice) {
 }
 
 func (c *Client) alertCancelled(group, user, by URI) {
+	on := c.targetNamed(group)
 	c.board.Remove(group, user)
-	c.emit(AlertCancelled{Group: group, User: user, By: by})
+	c.emit(AlertCancelled{Group: on.group(), Peer: on.peer(), User: user, By: by})
 }
 
 // cancelConfirmed takes the network's word that our cancel has ended an alert on the board.

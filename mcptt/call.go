@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/calls"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/profile"
@@ -23,8 +24,9 @@ const (
 
 // CallStatus is a snapshot of a call.
 type CallStatus struct {
-	Group URI
-	Chat  bool
+	// Peer is the other user of a private call, which has no Group.
+	Group, Peer URI
+	Chat, AdHoc bool
 	// Caller is who placed an incoming call, if the network said.
 	Caller   URI
 	Incoming bool
@@ -73,7 +75,8 @@ type Stream struct {
 	Close func()
 }
 
-// Call is a group call. A client has at most one on each group.
+// Call is a group call or a private call. A client has at most one on each group, and one
+// with each user.
 type Call struct {
 	client *Client
 	call   *calls.Call
@@ -91,14 +94,19 @@ type Call struct {
 // is active is upgraded and returned, or placed anew if the network turns out to
 // have ended it; one that is still being set up gives way.
 func (c *Client) Call(ctx context.Context, group URI, options *CallOptions) (*Call, error) {
-	asked, p, err := c.permitCall(group, orZero(options))
+	asked, p, err := c.permitCall(target{id: group}, orZero(options))
 	if err != nil {
 		return nil, err
 	}
+	return c.call(ctx, p, asked)
+}
+
+func (c *Client) call(ctx context.Context, p *permit, asked calls.Options) (*Call, error) {
 	call, err := c.place(ctx, p, asked)
 	if errors.Is(err, calls.ErrLost) {
 		asked.Chat = call.Status().Chat
-		asked.Alert = false // The first try has raised it, and the user may have cancelled it since.
+		// The first try has raised a group's alert, and the user may have cancelled it since.
+		asked.Alert = asked.Alert && p.private
 		call, err = c.place(ctx, p, asked)
 	}
 	if err != nil {
@@ -107,12 +115,18 @@ func (c *Client) Call(ctx context.Context, group URI, options *CallOptions) (*Ca
 	return call, nil
 }
 
-func (c *Client) permitCall(group URI, options CallOptions) (calls.Options, *permit, error) {
+func (c *Client) permitCall(with target, options CallOptions) (calls.Options, *permit, error) {
 	var check checks
 	check.that("CallOptions.Priority", options.Priority <= Emergency, "is not a priority")
 	check.position("CallOptions.Position", options.Position)
 	if check.err != nil {
 		return calls.Options{}, nil, check.err
+	}
+	if with.private && options.Priority == ImminentPeril {
+		return calls.Options{}, nil, &FieldError{Field: "CallOptions.Priority", Err: emergency.ErrNotPrivate}
+	}
+	if with.private && options.Alert {
+		options.Priority = Emergency // Nothing else can carry the alert.
 	}
 	// Any call becomes an emergency call if the user turns out to be in emergency.
 	actions := []profile.Action{profile.EmergencyCall}
@@ -122,7 +136,7 @@ func (c *Client) permitCall(group URI, options CallOptions) (calls.Options, *per
 	if options.Alert {
 		actions = append(actions, profile.SendAlert)
 	}
-	p, err := c.permit(group, actions...)
+	p, err := c.permitFor(with, actions...)
 	if err != nil {
 		return calls.Options{}, nil, err
 	}
@@ -137,16 +151,19 @@ func (c *Client) place(ctx context.Context, p *permit, options calls.Options) (*
 	var giveUp func()
 	err := c.perform(ctx, func(done func(error)) {
 		var placed *calls.Call
-		placed, giveUp = c.permittedGroup(p).calls.Call(options, done)
+		placed, giveUp = c.permittedTarget(p).Call(options, done)
 		call = c.callOf(placed)
-		if placed != nil && options.Priority == Normal && !c.user.InEmergency() {
+		switch ordinary := placed != nil && options.Priority == Normal && !c.user.InEmergency(); {
+		case ordinary && p.private:
+			c.tracking.Signal(location.PrivateCall)
+		case ordinary:
 			c.tracking.Signal(location.GroupCall)
 		}
 	}, func(cause error) error { giveUp(); return cause })
 	return call, err
 }
 
-// Calls returns the calls that have not ended, ordered by group.
+// Calls returns the calls that have not ended, ordered by group or peer.
 func (c *Client) Calls() (all []*Call) {
 	c.conn.locked(func() {
 		for _, call := range c.calls.Calls() {
@@ -156,8 +173,13 @@ func (c *Client) Calls() (all []*Call) {
 	return all
 }
 
-// Group returns the group's ID.
-func (call *Call) Group() URI { return call.call.Target() }
+// Group returns the group's ID, and is empty for a private call.
+func (call *Call) Group() URI { return call.target().group() }
+
+func (call *Call) target() (t target) {
+	t.id, t.private = call.call.Target()
+	return t
+}
 
 // Done is closed when the call has ended.
 func (call *Call) Done() <-chan struct{} { return call.call.Done() }
@@ -196,13 +218,13 @@ func (call *Call) Upgrade(ctx context.Context, options *CallOptions) error {
 	if options == nil {
 		options = &CallOptions{Priority: Emergency}
 	}
-	asked, p, err := call.client.permitCall(call.Group(), *options)
+	asked, p, err := call.client.permitCall(call.target(), *options)
 	if err != nil {
 		return err
 	}
 	var giveUp func()
 	return call.client.perform(ctx, func(done func(error)) {
-		giveUp = call.client.permittedGroup(p).calls.Upgrade(call.call, asked, done)
+		giveUp = call.client.permittedTarget(p).Upgrade(call.call, asked, done)
 	}, func(cause error) error { giveUp(); return cause })
 }
 

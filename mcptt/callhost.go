@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // callSet returns the client's calls, which an idle client does without.
@@ -56,8 +57,9 @@ func (c *Client) callOf(call *calls.Call) *Call {
 }
 
 func statusOf(s calls.Status) CallStatus {
+	with := target{s.Target, s.Private}
 	status := CallStatus{
-		Group: s.Target, Chat: s.Chat, Caller: s.Caller, Incoming: s.Incoming,
+		Group: with.group(), Peer: with.peer(), Chat: s.Chat, AdHoc: s.AdHoc, Caller: s.Caller, Incoming: s.Incoming,
 		Stage: CallStage(s.Stage), Priority: s.Priority, Remote: s.Remote, Floor: floorStatusOf(s.Floor), Err: public(s.Err),
 	}
 	if s.Session != nil {
@@ -108,6 +110,13 @@ func (h callHost) ReportsTalker() bool {
 }
 
 func (h callHost) TargetOf(n *sipmsg.Notice) (*calls.Target, error) {
+	if n.SessionType == xmlbody.Private {
+		p, err := h.c.peerNamedByNetwork(n.Group)
+		if err != nil {
+			return nil, err
+		}
+		return &p.calls, nil
+	}
 	g, err := h.c.groupNamedByNetwork(n.Group)
 	if err != nil {
 		return nil, err
@@ -122,6 +131,8 @@ func (h callHost) Show(n sipmsg.Notice) {
 		if raised {
 			h.c.problem(fmt.Errorf("the call on %s brings an alert that names no user", n.Group))
 		}
+		n.Indications.Alert = emergency.Absent
+	case raised && n.SessionType == xmlbody.Private && h.c.isUser(n.User): // The echo of our own.
 		n.Indications.Alert = emergency.Absent
 	case raised:
 		if err := h.c.roomFor(n.Group, n.User); err != nil {

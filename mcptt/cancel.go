@@ -56,8 +56,8 @@ func (c *Client) CancelImminentPeril(ctx context.Context, group URI) error {
 	return c.cancel(ctx, group, nil, calls.Cancel{Priority: ImminentPeril})
 }
 
-// CancelEmergency ends the group's emergency, whoever began it (10.1.1.2.1.4). The
-// call goes on at normal priority. An upgrade of ours that has not got through yet
+// CancelEmergency ends the emergency of the group (10.1.1.2.1.4), or between the two
+// users of a private call (11.1.1.2.1.4), whoever began it. The call goes on at normal priority. An upgrade of ours that has not got through yet
 // is withdrawn instead.
 //
 // It returns nil only if everything asked for has ended. If the emergency ends and
@@ -102,16 +102,20 @@ func (c *Client) cancel(ctx context.Context, group URI, in *Call, what calls.Can
 	if what.Priority == Emergency && what.Alert != emergency.NoAlert {
 		actions = append(actions, profile.CancelAlert)
 	}
-	p, err := c.permit(group, actions...)
+	of := target{id: group}
+	if in != nil {
+		of = in.target()
+	}
+	p, err := c.permitFor(of, actions...)
 	if err != nil {
 		return err
 	}
 	what.Permit = p.forCalls()
 	return c.perform(ctx, func(done func(error)) {
-		if g := c.permittedGroup(p); in != nil {
+		if t := c.permittedTarget(p); in != nil {
 			in.call.Cancel(what, done)
 		} else {
-			g.calls.Cancel(what, done)
+			t.Cancel(what, done)
 		}
 	}, nil)
 }

@@ -30,6 +30,7 @@ type Client struct {
 
 	user     emergency.User
 	groups   map[URI]*group
+	peers    map[URI]*peer
 	board    alerts.Board
 	selected URI // the user's choice of group, if the app has told it
 
@@ -147,9 +148,13 @@ func (c *Client) ClearEmergency() {
 		if c.loop.Closed() {
 			return
 		}
-		c.record("", c.user.ClearEmergency())
+		c.record(target{}, c.user.ClearEmergency())
 		for _, g := range c.sortedGroups() {
 			g.alert.ForgetOutcome()
+		}
+		for _, p := range c.sortedPeers() {
+			p.alert.ForgetOutcome()
+			p.store()
 		}
 	})
 }

@@ -144,12 +144,14 @@ type Config struct {
 	// "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620100010019B01". By default none is sent.
 	AccessNetwork string
 	// Media opens the app's end of a call, or of a pre-established session, whose
-	// group is empty. It has two seconds. Without it calls carry no speech.
+	// group is empty. For a private call, group is the other user. It has two seconds.
+	// Without it calls carry no speech.
 	Media func(ctx context.Context, group URI) (Stream, error)
 	// Floor turns on floor control, and the Connect of pre-established sessions
 	// (TS 24.380): set it to floor.On(nil). Without it both are the app's.
 	Floor FloorControl
-	// ManualAnswer leaves every incoming call ringing until [Call.Answer].
+	// ManualAnswer leaves every incoming call ringing until [Call.Answer], apart from
+	// a private call that forces its answer.
 	ManualAnswer bool
 
 	// Store keeps the emergency state and the alerts across restarts. By default
@@ -186,7 +188,7 @@ type Trace struct {
 	// Sent is whether the message is ours.
 	Sent bool
 
-	// User and Group say whose machines made the Transition.
-	User, Group URI
-	Transition  emergency.Transition
+	// User, and Group or the Peer of private calls, say whose machines made the Transition.
+	User, Group, Peer URI
+	Transition        emergency.Transition
 }

@@ -7,23 +7,25 @@ import (
 
 // Event is one of the structs below. Later releases may add more, so ignore
 // those that you do not know. What an event points to is shared: only read it.
+//
+// An event about a private call has the other user in Peer, and no Group.
 type Event interface{ event() }
 
 // ConnectionChanged reports a change in the client's standing with the network.
 type ConnectionChanged struct{ Connection }
 
-// StateChanged reports a transition of the machines. Group is empty when only
-// the user's emergency state was cleared.
+// StateChanged reports a transition of the machines. Group and Peer are empty when
+// only the user's emergency state was cleared. Read a Peer's states with [emergency.State.Private].
 type StateChanged struct {
-	Group         URI
+	Group, Peer   URI
 	Before, After State
 	Clause        emergency.Clause
 }
 
 // AlertProgress reports each step of the user's own alert, and of its cancel.
 type AlertProgress struct {
-	Group  URI
-	Status AlertStatus
+	Group, Peer URI
+	Status      AlertStatus
 	// Attempt counts the tries so far, from 1.
 	Attempt int
 	// Err says why an attempt failed or why the alert ended. With an alert that
@@ -49,6 +51,7 @@ type AlertCancelled struct {
 	// Dismissed says that the app took the alert off with [Client.DismissAlert], and
 	// that the network has said nothing. By is then empty.
 	Dismissed bool
+	Peer      URI
 }
 
 // PriorityNotice reports that User began or joined an emergency or an imminent
@@ -58,6 +61,7 @@ type PriorityNotice struct {
 	Organisation       string
 	Priority           Priority
 	Ended              bool
+	Peer               URI
 }
 
 // AlertArea reports that the user entered or left an emergency alert area (12.1.1.6).
@@ -78,7 +82,7 @@ type GroupArea struct {
 // re-INVITE ran out, or that the network may hold something other than the user's
 // alert shows. What is shown stays, and is in doubt.
 type Unconfirmed struct {
-	Group URI
+	Group, Peer URI
 	// Asked is what the request asked for.
 	Asked emergency.Indications
 	// Advice names the likely causes, for whoever sets the client up. It may be empty.

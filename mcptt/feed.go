@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/calls"
 )
@@ -42,7 +43,14 @@ func (c *Client) standingEvents() []Event {
 		events = append(events, affiliationEvent(news))
 	}
 	for _, g := range c.sortedGroups() {
-		events = append(events, g.standingEvents()...)
+		if g.alert.Shown() {
+			events = append(events, c.standingAlert(target{id: g.id}, g.alert.Snapshot(), g.alert.Active())...)
+		}
+	}
+	for _, p := range c.sortedPeers() {
+		if p.alert.Shown() {
+			events = append(events, c.standingAlert(p.target(), p.alert.Snapshot(), true)...)
+		}
 	}
 	for received := range c.board.View().OldestFirst {
 		if len(events) >= app.Backlog {
@@ -58,17 +66,21 @@ func (c *Client) standingEvents() []Event {
 	return events
 }
 
-func (g *group) standingEvents() (events []Event) {
-	if !g.alert.Shown() {
-		return nil
-	}
-	alert := g.alert.Snapshot()
+// standingAlert sums up the user's own alert. wanted is whether the user's last word raised it.
+func (c *Client) standingAlert(to target, alert alerts.Snapshot, wanted bool) (events []Event) {
+	group, peer := to.group(), to.peer()
 	if alert.CancelledBy != "" {
-		events = append(events, AlertCancelled{Group: g.id, User: g.client.config.User, By: alert.CancelledBy})
+		events = append(events, AlertCancelled{Group: group, Peer: peer, User: c.config.User, By: alert.CancelledBy})
 	}
-	events = append(events, AlertProgress{Group: g.id, Status: AlertStatus(alert.Status), Attempt: max(alert.Attempts, 1), Err: public(alert.Err)})
-	if alert.Unconfirmed {
-		events = append(events, unconfirmedAlert(g.id, emergency.Indicate(g.alert.Active())))
+	events = append(events, AlertProgress{
+		Group: group, Peer: peer, Status: AlertStatus(alert.Status), Attempt: max(alert.Attempts, 1), Err: public(alert.Err),
+	})
+	switch {
+	case !alert.Unconfirmed:
+	case to.private:
+		events = append(events, Unconfirmed{Peer: peer, Asked: emergency.Indications{Alert: emergency.Indicate(wanted)}})
+	default:
+		events = append(events, unconfirmedAlert(group, emergency.Indicate(wanted)))
 	}
 	return events
 }

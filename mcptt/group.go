@@ -75,14 +75,14 @@ func (g *group) idle() bool {
 // reported, and whatever was waiting for it goes on.
 func (g *group) apply(t emergency.Transition) {
 	g.store()
-	g.client.record(g.id, t)
+	g.client.record(target{id: g.id}, t)
 	g.alert.Review()
 	g.calls.Review()
 }
 
-func (c *Client) record(group URI, t emergency.Transition) {
+func (c *Client) record(of target, t emergency.Transition) {
 	if c.conn.trace != nil && len(t.Branches()) > 0 {
-		c.conn.observe(Trace{User: c.config.User, Group: group, Transition: t})
+		c.conn.observe(Trace{User: c.config.User, Group: of.group(), Peer: of.peer(), Transition: t})
 	}
 	if !t.Changed() {
 		return
@@ -92,9 +92,9 @@ func (c *Client) record(group URI, t emergency.Transition) {
 		c.tracking.Reschedule()
 	}
 	if log := c.conn.log; log.Enabled(context.Background(), slog.LevelInfo) {
-		log.Info("transition", "user", c.config.User, "group", group, "clause", t.Clause, "state", t.After)
+		log.Info("transition", "user", c.config.User, "group", of.id, "clause", t.Clause, "state", t.After)
 	}
-	c.emit(StateChanged{Group: group, Before: t.Before, After: t.After, Clause: t.Clause})
+	c.emit(StateChanged{Group: of.group(), Peer: of.peer(), Before: t.Before, After: t.After, Clause: t.Clause})
 }
 
 func (g *group) stateError(cause error) error {

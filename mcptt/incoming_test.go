@@ -156,7 +156,7 @@ func TestInvitesThatStartNoCall(t *testing.T) {
 	}{
 		"no group":              {callBody("emergency-ind=true"), 400},
 		"unreadable indication": {callBody(byUnit8("<emergency-ind/>")...), 400},
-		"private call":          {callBody(byUnit8("<session-type>private</session-type>")...), 488},
+		"unknown type":          {callBody(byUnit8("<session-type>ambient-listening</session-type>")...), 488},
 		"broken offer":          {siptest.Multipart("Content-Type: application/sdp\n\nnonsense", siptest.Info(byUnit8("emergency-ind=true")...)), 488},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -37,6 +37,11 @@ func (c *Client) alerting() bool {
 			return true
 		}
 	}
+	for _, p := range c.peers {
+		if p.alert.Active() {
+			return true
+		}
+	}
 	return false
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-go/sdk/internal/sip/sipsyntax"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // receive handles a request outside any dialog of a call.
@@ -165,10 +166,11 @@ func (c *Client) announce(n *sipmsg.Notice) {
 	case emergency.False:
 		c.alertCancelled(n.Group, cmp.Or(n.OriginatedBy, n.User), n.User)
 	}
+	on := target{n.Group, n.SessionType == xmlbody.Private}
 	notice := func(priority Priority, said emergency.Indication) {
 		if said != emergency.Absent {
 			c.emit(PriorityNotice{
-				Group: n.Group, User: n.User, Alias: n.Alias, Organisation: n.Organisation,
+				Group: on.group(), Peer: on.peer(), User: n.User, Alias: n.Alias, Organisation: n.Organisation,
 				Priority: priority, Ended: said == emergency.False,
 			})
 		}

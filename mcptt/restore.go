@@ -57,16 +57,19 @@ func (c *Client) restore(saved savedState) {
 	c.board.Restore(c.journal, saved.Alerts)
 	// With the client's own record lost, an alert speaks for the emergency state.
 	inEmergency := saved.Client.Emergency ||
-		saved.Client.ID == "" && slices.ContainsFunc(saved.Groups, func(g *journal.Group) bool { return g.Outstanding })
+		saved.Client.ID == "" && slices.ContainsFunc(slices.Concat(saved.Groups, saved.Peers), func(g *journal.Group) bool { return g.Outstanding })
 	c.user.NewGroup().Restore(State{Emergency: inEmergency}, false)
 	for i, stored := range saved.Groups {
 		g := c.group(stored.ID)
 		g.psi, g.stored = saved.psis[i], *stored
 		g.adHoc.AdHoc = stored.AdHoc
-		c.record(g.id, g.machines.Restore(stateOf(stored), stored.Outstanding))
+		c.record(target{id: g.id}, g.machines.Restore(stateOf(stored), stored.Outstanding))
 	}
 	for _, stored := range saved.Groups {
 		c.group(stored.ID).alert.Restore(stored.OwnAlert)
+	}
+	for _, stored := range saved.Peers {
+		c.peer(stored.ID).restore(stored)
 	}
 	if saved.Client.ID != c.config.ClientID {
 		c.storeClient()

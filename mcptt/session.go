@@ -39,7 +39,8 @@ func (c *Client) PreEstablish(ctx context.Context) (*Session, error) {
 type ConnectMessage struct {
 	// Identity is the call's MCPTT session identity, by which it is later left.
 	Identity URI
-	// Group and Caller are needed only for a call that the network begins.
+	// Group and Caller are needed only for a call that the network begins. A private
+	// call has no Group.
 	Group, Caller URI
 }
 

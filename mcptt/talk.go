@@ -91,5 +91,5 @@ func floorStatusOf(s plane.Status) FloorStatus {
 }
 
 func (h callHost) FloorChanged(call *calls.Call, status plane.Status, clause emergency.Clause) {
-	h.c.emit(FloorChanged{h.c.callOf(call), call.Target(), floorStatusOf(status), clause})
+	h.c.emit(FloorChanged{h.c.callOf(call), h.c.callOf(call).Group(), floorStatusOf(status), clause})
 }

@@ -204,11 +204,14 @@ func (s *Sender) readMessage(n *Notice, req *sip.Request) {
 
 func (s *Sender) readInvite(n *Notice, req *sip.Request) {
 	n.Contact = firstURI(req, "Contact")
+	if n.SessionType == xmlbody.Private { // Even a re-INVITE can begin one, in a pre-established session.
+		n.readAnswerMode(req)
+	}
 	if sipsyntax.Tag(req, "To") != "" {
 		return // The headers of a re-INVITE describe the dialog, and not who changes it.
 	}
 	s.settleUser(n, req)
-	n.AnswerMode, n.ForceAnswer = readAnswerMode(func(name string) string { return sipsyntax.Value(req, name) })
+	n.readAnswerMode(req)
 	switch said := &n.Indications; {
 	case said.Emergency == emergency.True || said.ImminentPeril == emergency.True:
 	case n.Priority == emergency.Emergency && said.Emergency == emergency.Absent:
@@ -216,6 +219,10 @@ func (s *Sender) readInvite(n *Notice, req *sip.Request) {
 	case n.Priority == emergency.ImminentPeril && said.ImminentPeril == emergency.Absent:
 		said.ImminentPeril = emergency.True
 	}
+}
+
+func (n *Notice) readAnswerMode(req *sip.Request) {
+	n.AnswerMode, n.ForceAnswer = readAnswerMode(func(name string) string { return sipsyntax.Value(req, name) })
 }
 
 func readAnswerMode(header func(name string) string) (mode AnswerMode, forced bool) {

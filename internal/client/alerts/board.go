@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // Received is another user's alert. It is never changed once it is on a board.
@@ -19,6 +20,8 @@ type Received struct {
 	Position           location.Position
 	Raised, Updated    time.Time
 	AdHoc              bool
+	// Private says that the alert came in a private call. Group is then the other user.
+	Private bool
 	// CancelSent is whether this client has sent its cancel since it was last raised.
 	CancelSent bool
 }
@@ -57,7 +60,7 @@ func (b *Board) Restore(j *journal.Journal, stored []*journal.Alert) {
 	slices.SortStableFunc(stored, func(x, y *journal.Alert) int { return x.Raised.Compare(y.Raised) })
 	for _, a := range stored {
 		b.put(&Received{
-			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
+			Group: a.Group, User: a.User, Private: a.Private, Alias: a.Alias, Organisation: a.Organisation,
 			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent, AdHoc: a.AdHoc,
 		})
 	}
@@ -83,7 +86,7 @@ func (b *Board) EndedBy(group, user wire.URI) *Received {
 // Raise puts an alert on the board, or updates it and reports that it was there.
 func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 	now := time.Now()
-	alert := Received{Group: n.Group, User: n.User, Raised: now}
+	alert := Received{Group: n.Group, User: n.User, Private: n.SessionType == xmlbody.Private, Raised: now}
 	known := b.Get(n.Group, n.User)
 	if known != nil {
 		alert = *known
@@ -158,7 +161,7 @@ func (b *Board) put(alert *Received) {
 func (b *Board) store(a *Received) {
 	if b.journal != nil {
 		b.journal.PutAlert(journal.Alert{
-			Group: a.Group, User: a.User, Alias: a.Alias, Organisation: a.Organisation,
+			Group: a.Group, User: a.User, Private: a.Private, Alias: a.Alias, Organisation: a.Organisation,
 			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent, AdHoc: a.AdHoc,
 		})
 	}

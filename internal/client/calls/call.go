@@ -26,14 +26,14 @@ const (
 
 // Status is a snapshot of a call, as mcptt.CallStatus documents it.
 type Status struct {
-	Target, Caller wire.URI
-	Chat, Incoming bool
-	Stage          Stage
-	Priority       emergency.Priority
-	Remote         sipmsg.Media
-	Session        *Session
-	Floor          plane.Status
-	Err            error
+	Target, Caller                 wire.URI
+	Private, Chat, AdHoc, Incoming bool
+	Stage                          Stage
+	Priority                       emergency.Priority
+	Remote                         sipmsg.Media
+	Session                        *Session
+	Floor                          plane.Status
+	Err                            error
 }
 
 // Call is one call with a [Target].
@@ -41,10 +41,10 @@ type Call struct {
 	// Handle is what the app holds of the call. This package never reads it.
 	Handle any
 
-	set    *Set
-	target *Target
-	chat   bool
-	caller wire.URI
+	set         *Set
+	target      *Target
+	chat, adHoc bool
+	caller      wire.URI
 
 	stage Stage
 	err   error
@@ -88,8 +88,8 @@ func (t *Target) newCall(stage Stage, chat bool) *Call {
 	return t.call
 }
 
-// Target returns the ID of the call's target. It needs no lock.
-func (c *Call) Target() wire.URI { return c.target.ID }
+// Target returns the ID of the call's target, and whether that is a user. It needs no lock.
+func (c *Call) Target() (id wire.URI, private bool) { return c.target.ID, c.target.Private }
 
 // Done is closed when the call has ended. It needs no lock.
 func (c *Call) Done() <-chan struct{} { return c.done }
@@ -97,7 +97,7 @@ func (c *Call) Done() <-chan struct{} { return c.done }
 // Status returns a snapshot.
 func (c *Call) Status() Status {
 	status := Status{
-		Target: c.target.ID, Caller: c.caller, Chat: c.chat, Incoming: c.incoming(),
+		Target: c.target.ID, Caller: c.caller, Private: c.target.Private, Chat: c.chat, AdHoc: c.adHoc, Incoming: c.incoming(),
 		Stage: c.stage, Priority: c.priority(), Err: c.err,
 	}
 	if c.leg != nil {
@@ -248,10 +248,7 @@ func (c *Call) HangUp(done func(error)) {
 
 func (c *Call) hangUp(cause error, done func(error)) {
 	switch {
-	case c.stage == Ended:
-		defer done(nil)
-	case c.invite != nil:
-		c.invite.Respond(sipmsg.Decline(c.invite.Request))
+	case c.stage == Ended, c.invite != nil:
 		defer done(nil)
 	case c.leg != nil && c.leg.session != nil:
 		c.leg.session.leave(c, done)
@@ -278,6 +275,9 @@ func (c *Call) end(cause error) {
 	}
 	t, unfinished := c.target, cmp.Or(cause, wire.ErrCallEnded)
 	c.timer.Stop()
+	if c.invite != nil && !c.invite.Answered() {
+		c.invite.Respond(sipmsg.Decline(c.invite.Request))
+	}
 	c.stage, c.err, c.invite = Ended, cause, nil
 	t.call, c.set.calls = nil, without(c.set.calls, c)
 	for _, r := range t.requests {
@@ -286,6 +286,9 @@ func (c *Call) end(cause error) {
 		}
 	}
 	t.Owner.Apply(t.Machines.Released())
+	if c.adHoc { // Nobody is told of an ad hoc group's emergency outside its call.
+		c.learn(emergency.Indications{Emergency: emergency.False, ImminentPeril: emergency.False})
+	}
 	c.publish()
 	c.leg.release(c)
 	close(c.done)

@@ -62,7 +62,7 @@ func (x *cancellation) start() {
 	if x.Priority != emergency.Normal && t.call != nil && t.call.stage == Active {
 		r.call, asked.InCall = t.call, true
 	}
-	if asked.InCall && t.Set.settings.AlertsByMessage {
+	if asked.InCall && t.alertsByMessage() {
 		asked.Alert = emergency.NoAlert
 	}
 	intent, transition, err := t.Machines.Cancel(asked, x.Rights)

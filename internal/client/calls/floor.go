@@ -82,10 +82,10 @@ func (l *leg) openPlane(then func(error)) {
 // describe completes the app's end of the media.
 func (l *leg) describe(local sipmsg.Media) sipmsg.Media {
 	local = l.set.withAddress(local)
-	if l.plane == nil {
-		return local
+	if l.plane != nil {
+		local = l.plane.Describe(local)
 	}
-	return l.plane.Describe(local)
+	return l.call.addToMedia(local)
 }
 
 func (c *Call) addParticipant() {
@@ -102,7 +102,7 @@ func (c *Call) floorHearsOf(r *request) {
 	if r == c.first {
 		c.floor.participant.Use(c.leg.plane, false)
 	}
-	if !r.options.NoFloorRequest {
+	if c.asksForFloor(&r.options) {
 		c.floor.participant.Offered()
 	}
 }

@@ -3,6 +3,7 @@ package calls
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -13,14 +14,15 @@ import (
 	"github.com/mcptt-go/sdk/xmlbody"
 )
 
-var errReplaced = fmt.Errorf("%w: the network has started a new call on the group", wire.ErrCancelled)
+var errReplaced = fmt.Errorf("%w: the network has started a new call in its place", wire.ErrCancelled)
 
-// ReceiveInvite takes an INVITE that begins a call (10.1.1.2.1.2, 10.1.2.2.1.6). If it
-// returns an error, the caller refuses the INVITE.
+// ReceiveInvite takes an INVITE that begins a call (10.1.1.2.1.2, 10.1.2.2.1.6,
+// 11.1.1.2.1.2). If it returns an error, the caller refuses the INVITE.
 func (s *Set) ReceiveInvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	if n.Indications.Alert == emergency.False {
 		n.Indications.Alert = emergency.Absent // Only a MESSAGE or a re-INVITE cancels an alert.
 	}
+	nameCaller(n)
 	s.checkResourcePriority(n)
 	t, err := s.admit(n)
 	if err != nil {
@@ -32,7 +34,7 @@ func (s *Set) ReceiveInvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 		t.invited(n) // The call is refused, but not the news that it brings.
 		return &sipmsg.RequestError{Status: sip.StatusBusyHere, Part: "request", Err: full}
 	case old == nil:
-	case old.beingPlaced(): // The INVITEs have crossed, and ours will put us in the same call.
+	case old.beingPlaced() && old.outranks(n):
 		t.invited(n)
 		tx.Reply(sip.StatusBusyHere)
 		return nil
@@ -40,27 +42,48 @@ func (s *Set) ReceiveInvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 		old.hangUp(errReplaced, Ignore)
 	}
 	stage := Connecting
-	if s.settings.ManualAnswer || n.AnswerMode == sipmsg.AnswerManual {
+	if s.rings(n) {
 		stage = Ringing
 	}
 	c := t.incomingCall(n, stage, nil)
-	c.invite, c.offer = tx, n.SDP
-	tx.OnCancel(func() { c.end(wire.ErrCancelled) })
+	c.hold(tx, n.SDP)
 	if stage == Connecting {
 		c.answer()
-	} else if res, err := s.network.ReachableSender("").Progress(tx.Request); err == nil {
-		tx.Respond(res)
 	}
 	return nil
 }
 
+// rings reports whether a call waits for the user to answer it (6.2.3).
+func (s *Set) rings(n *sipmsg.Notice) bool {
+	forced := n.ForceAnswer && isPrivate(n)
+	return !forced && (s.settings.ManualAnswer || n.AnswerMode == sipmsg.AnswerManual)
+}
+
+// hold keeps the INVITE until it is answered, and tells the caller if the call rings.
+func (c *Call) hold(tx *sipua.ServerTx, offer []byte) {
+	c.invite, c.offer = tx, offer
+	tx.OnCancel(func() { c.end(wire.ErrCancelled) })
+	if c.stage != Ringing {
+		return
+	}
+	progress := (*sipmsg.Sender).Progress
+	if c.target.Private {
+		progress = (*sipmsg.Sender).Ringing
+	}
+	if res, err := progress(c.set.network.ReachableSender(""), tx.Request); err == nil {
+		tx.Respond(res)
+	}
+}
+
+var sessionTypes = []xmlbody.SessionType{"", xmlbody.Prearranged, xmlbody.Chat, xmlbody.AdHoc, xmlbody.Private}
+
 func (s *Set) admit(n *sipmsg.Notice) (*Target, error) {
-	if kind := n.SessionType; kind != "" && kind != xmlbody.Prearranged && kind != xmlbody.Chat {
+	if kind := n.SessionType; !slices.Contains(sessionTypes, kind) {
 		err := fmt.Errorf("%w: a call of type %q from %q", errors.ErrUnsupported, kind, n.User)
 		return nil, &sipmsg.RequestError{Status: sip.StatusNotAcceptableHere, Part: sipmsg.InfoType, Err: err}
 	}
 	if err := n.Group.Validate(); err != nil {
-		err = fmt.Errorf("mcptt-calling-group-id: %w", err)
+		err = fmt.Errorf("mcptt-calling-group-id, or the mcptt-calling-user-id of a private call: %w", err)
 		return nil, &sipmsg.RequestError{Status: sip.StatusBadRequest, Part: sipmsg.InfoType, Err: err}
 	}
 	if n.SDP != nil {
@@ -98,7 +121,7 @@ func (s *Set) showRefused(n sipmsg.Notice) {
 func (t *Target) incomingCall(n *sipmsg.Notice, stage Stage, session *leg) *Call {
 	t.invited(n)
 	c := t.newCall(stage, n.SessionType == xmlbody.Chat)
-	c.caller, c.leg = n.User, session
+	c.caller, c.adHoc, c.leg = n.User, n.AdHoc, session
 	c.heldNormal = priorityIn(n.Indications) == emergency.Normal
 	c.published = c.publication()
 	t.Set.host.IncomingCall(c)
@@ -107,7 +130,7 @@ func (t *Target) incomingCall(n *sipmsg.Notice, stage Stage, session *leg) *Call
 
 // invited applies the indications of an INVITE or re-INVITE (10.1.1.2.1.6).
 func (t *Target) invited(n *sipmsg.Notice) {
-	n.Group = t.ID
+	t.claim(n)
 	if n.Indications.Alert == emergency.False && n.Indications.Emergency != emergency.False {
 		n.Indications.Alert = emergency.Absent // Here it means "no new alert", not "cancelled".
 	}
@@ -148,12 +171,22 @@ func (c *Call) answer() {
 			refuse(err)
 			return
 		}
-		c.set.host.WhenStored(func() {
-			if c.goesOn() {
-				c.invite, c.offer = nil, nil
-				c.leg.dialog = c.set.network.Accept(tx, res, c.leg.handler())
-				c.activate()
-			}
-		})
+		c.set.host.WhenStored(func() { c.sendAnswer(res) })
 	})
+}
+
+func (c *Call) sendAnswer(res *sip.Response) {
+	switch l := c.leg; {
+	case !c.goesOn():
+		return
+	case l.session != nil:
+		c.invite.Respond(res)
+	default:
+		if c.target.Private && c.offer != nil && l.remote.FloorPort == 0 {
+			l.negotiator.OmitFloorControl() // The caller has chosen a call without it (11.1.2.2).
+		}
+		l.dialog = c.set.network.Accept(c.invite, res, l.handler())
+	}
+	c.invite, c.offer = nil, nil
+	c.activate()
 }

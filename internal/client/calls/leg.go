@@ -1,7 +1,6 @@
 package calls
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/emiago/sipgo/sip"
@@ -151,8 +150,10 @@ func (l *leg) receiveInfo(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 func (l *leg) receiveReinvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	res, err := l.accept(tx.Request, n.SDP)
 	if err != nil {
-		if l.call != nil {
-			n.Group = cmp.Or(n.Group, l.call.target.ID)
+		if l.call != nil && (l.session == nil || l.call.isMeantBy(n)) {
+			l.call.target.claim(n)
+		} else {
+			nameCaller(n)
 		}
 		l.set.showRefused(*n)
 		return err
@@ -160,14 +161,16 @@ func (l *leg) receiveReinvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	switch {
 	case tx.Request.Method == sip.UPDATE:
 	case l.session != nil:
-		l.session.reinvited(tx.Request, n)
+		l.session.reinvited(tx, n)
 	default:
 		l.call.target.invited(n)
 	}
 	l.publish()
-	if n.Indications.Alert == emergency.True {
+	switch {
+	case l.call != nil && l.call.invite == tx: // It has begun a call that rings.
+	case n.Indications.Alert == emergency.True:
 		l.set.host.WhenStored(func() { tx.Respond(res) })
-	} else {
+	default:
 		tx.Respond(res)
 	}
 	return nil
@@ -195,5 +198,6 @@ func (l *leg) release(c *Call) {
 		l.closeMedia()
 	case l.call == c:
 		l.call = nil
+		l.followCall()
 	}
 }

@@ -30,7 +30,7 @@ func (c *Call) openMedia(priority emergency.Priority, fail func(error), then fun
 		return
 	}
 	vital := priority == emergency.Emergency
-	use := c.set.addingPlane(vital, func(l *leg, err error) {
+	use := func(l *leg, err error) {
 		switch {
 		case !c.goesOn():
 			l.closeMedia()
@@ -40,7 +40,10 @@ func (c *Call) openMedia(priority emergency.Priority, fail func(error), then fun
 			c.leg, l.call = l, c
 			then()
 		}
-	})
+	}
+	if c.hasFloorControl() {
+		use = c.set.addingPlane(vital, use)
+	}
 	c.set.openLeg(c.target.ID, func(l *leg, err error) {
 		if err != nil && vital && c.goesOn() {
 			c.set.host.Problem(fmt.Errorf("the emergency call goes ahead without speech: %w", err))

@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/wire"
 	"github.com/mcptt-go/sdk/location"
+	"github.com/mcptt-go/sdk/sipmsg"
 )
 
 // Options are what the user asks of a call or an upgrade, as mcptt.CallOptions documents.
@@ -15,6 +16,11 @@ type Options struct {
 	Alert                bool
 	Position             location.Position
 	Chat, NoFloorRequest bool
+
+	// These are for a new private call.
+	AnswerMode                  sipmsg.AnswerMode
+	ForceAnswer, NoFloorControl bool
+	KeyManagement               string
 }
 
 var rightToRaise = [...]emergency.Rights{
@@ -80,6 +86,9 @@ func (c *Call) sessionIsInDoubt() bool {
 }
 
 func (c *Call) sendFirst() {
+	if c.target.Private {
+		c.leg.followCall()
+	}
 	if c.leg.session != nil {
 		c.refer()
 		return

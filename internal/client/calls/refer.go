@@ -34,7 +34,7 @@ func (c *Call) refer() {
 
 func (c *Call) referNow() {
 	l, content := c.leg, c.first.depart()
-	if c.first.options.NoFloorRequest {
+	if asked := c.first.options; asked.NoFloorRequest && !asked.NoFloorControl && asked.KeyManagement == "" {
 		content.SDP = nil // The session's media stands.
 	}
 	req, err := c.set.network.ReachableSender("").Refer(l.sipSession(), content)
@@ -58,6 +58,8 @@ func (c *Call) referAnswered(re wire.Reply) {
 	case re.Err != nil: // The call is confirmed, so only the response was lost.
 	case c.set.settings.Dialect&sipmsg.EarlyDraft != 0:
 		c.firstAccepted(re)
+	case connecting && c.target.Private:
+		c.timer = c.set.loop.After(ringingLimit, c.neverConfirmed)
 	case connecting:
 		c.timer = c.set.loop.After(2*c.set.settings.ConfirmTimeout, c.neverConfirmed)
 	}
@@ -81,7 +83,13 @@ func (c *Call) knownToNetwork() bool { return c != nil && (c.incoming() || c.fir
 // isMeantBy reports whether the network can mean this call, which may be nil, when it
 // speaks in its session.
 func (c *Call) isMeantBy(n *sipmsg.Notice) bool {
-	return c.knownToNetwork() && (n.Group == "" || n.Group.Equal(c.target.ID))
+	switch {
+	case !c.knownToNetwork():
+		return false
+	case isPrivate(n): // Only once it has ended can another user's call begin.
+		return c.target.Private && (c.goesOn() || n.User == "" || n.User.Equal(c.target.ID) || n.User.Equal(c.set.settings.User))
+	}
+	return n.Group == "" || n.Group.Equal(c.target.ID)
 }
 
 func (c *Call) connected(identity wire.URI) {
@@ -97,9 +105,11 @@ func (c *Call) awaitsConfirmation() bool {
 }
 
 // isCrossedBy recognises news of another user, sent before the network read our REFER. Its
-// indications are that user's, and no answer to what we asked for.
+// indications are that user's, and no answer to what we asked for. The confirmation of a
+// private call may name the callee, but unlike that user's own call it has no answer mode.
 func (c *Call) isCrossedBy(n *sipmsg.Notice) bool {
-	return !c.first.settled() && n.User != "" && !n.User.Equal(c.set.settings.User)
+	namesCallee := c.target.Private && n.User.Equal(c.target.ID) && n.AnswerMode == ""
+	return !c.first.settled() && !namesCallee && n.User != "" && !n.User.Equal(c.set.settings.User)
 }
 
 // onlyRefreshes recognises a re-INVITE that says nothing of any call. 6.2.8.1.16 reads an
@@ -128,9 +138,13 @@ func (s *Session) leave(c *Call, done func(error)) {
 		done(nil)
 		return
 	}
-	identity := c.identity
+	sender, session := s.set.network.ReachableSender(""), s.leg.sipSession()
+	identity, fallback := c.identity, c.target.ID
+	if sender.Protection != nil {
+		fallback = session.Identity // A header would show the target's ID in clear.
+	}
 	s.leaving = c
-	req, err := s.set.network.ReachableSender("").Leave(s.leg.sipSession(), cmp.Or(identity, c.target.ID))
+	req, err := sender.Leave(session, cmp.Or(identity, fallback))
 	s.sendRefer(req, err, func(re wire.Reply) {
 		if s.leaving == c && c.identity == identity {
 			s.leaving = nil

@@ -50,7 +50,7 @@ func (r *request) intend(admit func(emergency.Priority) error,
 	if err = admit(priority); err != nil {
 		return t, err
 	}
-	withAlert := r.options.Alert && !r.target.Set.settings.AlertsByMessage
+	withAlert := r.options.Alert && !r.target.alertsByMessage()
 	r.intent, t, err = raise(emergency.CallRequest{Priority: priority, Alert: withAlert}, r.options.Rights)
 	if err != nil {
 		return t, r.target.stateError(err)
@@ -129,6 +129,10 @@ func (r *request) depart() sipmsg.Content {
 		r.target.Owner.CancellingAlertOf(r.other)
 	}
 	content := sipmsg.Content{Group: r.target.ID, Intent: r.intent, OriginatedBy: r.other}
+	if r.target.Private {
+		content.Group, content.Peer = "", r.target.ID
+		content.AnswerMode, content.ForceAnswer = r.options.AnswerMode, r.options.ForceAnswer
+	}
 	switch alert := r.target.Alert; {
 	case alert.CarriedBy(r):
 		content.Location = alert.Departs(r.fix)
@@ -140,7 +144,7 @@ func (r *request) depart() sipmsg.Content {
 	if c := r.call; c != nil {
 		c.latest = r
 		content.Chat = c.chat
-		content.SDP = c.leg.negotiator.Offer(!r.options.NoFloorRequest)
+		content.SDP = c.leg.negotiator.Offer(c.asksForFloor(&r.options))
 		c.floorHearsOf(r)
 	}
 	if content.Location == nil && r.reportsTalker() && !r.fix.IsZero() {

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/emiago/sipgo/sip"
-
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/sipmsg"
+	"github.com/mcptt-go/sdk/xmlbody"
 )
 
 // Session is a pre-established session (clause 8). It carries one call at a time.
@@ -76,7 +76,7 @@ func (s *Set) freeSession() *Session {
 func (s *Session) Ended() bool { return s.ended }
 
 // Connected takes a Connect (TS 24.380 clause 9), which confirms the call that is being
-// placed or announces an incoming one.
+// placed or announces an incoming one. One with a caller and no group is private.
 func (s *Session) Connected(identity, group, caller wire.URI) error {
 	n := &sipmsg.Notice{Group: group, User: caller}
 	switch c := s.leg.call; {
@@ -87,8 +87,14 @@ func (s *Session) Connected(identity, group, caller wire.URI) error {
 		c.connected(identity)
 	case c != nil:
 		return wire.ErrCallExists
-	case !s.beginCall(n, identity):
-		return wire.ErrCallNotActive
+	default:
+		if group == "" {
+			n.SessionType = xmlbody.Private
+		}
+		if c = s.beginCall(n, Active); c == nil {
+			return wire.ErrCallNotActive
+		}
+		c.identity = identity
 	}
 	return nil
 }
@@ -110,45 +116,50 @@ func (s *Session) Disconnected() error {
 func (s *Session) SetMedia(local sipmsg.Media) error { return s.leg.setLocal(local) }
 
 // reinvited finds the call that a re-INVITE in the session is about.
-func (s *Session) reinvited(req *sip.Request, n *sipmsg.Notice) {
+func (s *Session) reinvited(tx *sipua.ServerTx, n *sipmsg.Notice) {
 	switch c := s.leg.call; {
 	case s.leaving.isMeantBy(n):
-		n.Group = s.leaving.target.ID
+		s.leaving.target.claim(n)
 		if t, err := s.set.host.TargetOf(n); err == nil { // The client may have forgotten the call's own.
 			t.invited(n)
 		}
+	case !c.isMeantBy(n) && isPrivate(n) && s.set.rings(n):
+		if c = s.beginCall(n, Ringing); c != nil {
+			c.hold(tx, n.SDP)
+		}
 	case !c.isMeantBy(n):
-		s.beginCall(n, "")
-	case c.awaitsConfirmation() && !onlyRefreshes(req, n) && !c.isCrossedBy(n):
+		s.beginCall(n, Active)
+	case c.awaitsConfirmation() && !onlyRefreshes(tx.Request, n) && !c.isCrossedBy(n):
 		c.confirmed(n)
 	default:
 		c.target.invited(n)
 	}
 }
 
-// beginCall takes in a call that the network begins in the session, and reports whether
-// it could. What the network says of the target counts either way.
-func (s *Session) beginCall(n *sipmsg.Notice, identity wire.URI) bool {
-	if n.Group.Validate() != nil {
-		return false
+// beginCall takes in a call that the network begins in the session, and returns nil if it
+// cannot. What the network says of the target counts either way.
+func (s *Session) beginCall(n *sipmsg.Notice, stage Stage) *Call {
+	nameCaller(n)
+	if n.Group.Validate() != nil || n.Group.Equal(s.set.settings.User) {
+		return nil
 	}
 	s.set.checkResourcePriority(n)
 	markPriority(n)
 	t, err := s.set.host.TargetOf(n)
 	if err != nil {
 		s.set.host.Problem(err)
-		return false
+		return nil
 	}
 	onlyEndsPriority := max(n.Indications.Emergency, n.Indications.ImminentPeril) == emergency.False
 	if t.call != nil || s.leg.call != nil || onlyEndsPriority {
 		t.invited(n)
-		return false
+		return nil
 	}
-	c := t.incomingCall(n, Active, s.leg)
-	s.leg.call, c.identity = c, identity
+	c := t.incomingCall(n, stage, s.leg)
+	s.leg.call = c
 	c.updateFloor()
 	s.leg.tellMedia(c.Status())
-	return true
+	return c
 }
 
 // markPriority reads the Resource-Priority of a re-INVITE that begins a call, as sipmsg

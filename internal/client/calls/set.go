@@ -47,7 +47,8 @@ type Host interface {
 	Refuse(tx *sipua.ServerTx, err error)
 	// Receive takes a request that came in a call's dialog and is not about the call.
 	Receive(tx *sipua.ServerTx)
-	// TargetOf returns the target that the network names, or why there can be none.
+	// TargetOf returns the target that n.Group names, which is a user if the session type is
+	// private, or why there can be none.
 	TargetOf(n *sipmsg.Notice) (*Target, error)
 	Tracker() *tracking.Tracker
 	// ReportsTalker is whether a floor request takes the talker's location along (6.4).

@@ -64,6 +64,7 @@ type Owner interface {
 type Target struct {
 	Set      *Set
 	ID       wire.URI
+	Private  bool // the target is a user, and not a group
 	Machines Machines
 	Alert    Alert
 	Owner    Owner
@@ -119,6 +120,8 @@ func priorityIn(said emergency.Indications) emergency.Priority {
 	}
 	return emergency.Normal
 }
+
+func (t *Target) alertsByMessage() bool { return t.Set.settings.AlertsByMessage && !t.Private }
 
 func (t *Target) stateError(cause error) error {
 	return &wire.StateError{Group: t.ID, State: t.Machines.State(), Err: cause}

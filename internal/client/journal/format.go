@@ -22,6 +22,7 @@ const formatVersion = 1
 const (
 	clientKey     = "client"
 	groupPrefix   = "group "
+	peerPrefix    = "peer "
 	alertPrefix   = "alert "
 	damagedPrefix = "damaged "
 )
@@ -37,6 +38,7 @@ type entry struct {
 	Format int     `json:"format"`
 	Client *Client `json:"client,omitempty"`
 	Group  *Group  `json:"group,omitempty"`
+	Peer   *Group  `json:"peer,omitempty"` // the same, of private calls with one user
 	Alert  *Alert  `json:"alert,omitempty"`
 
 	damaged []byte // an unreadable record, on its way to a key of its own
@@ -109,6 +111,7 @@ type Failure struct {
 type Alert struct {
 	Group        xmlbody.URI `json:"group"`
 	User         xmlbody.URI `json:"user"`
+	Private      bool        `json:"private,omitempty"` // Group is the other user of a private call
 	Alias        xmlbody.URI `json:"alias,omitempty"`
 	Organisation string      `json:"organisation,omitempty"`
 	Position     *Position   `json:"position,omitempty"`
@@ -185,6 +188,8 @@ func decode(value []byte) (*entry, error) {
 		return &e, e.Client.validate()
 	case e.Group != nil:
 		return &e, e.Group.validate()
+	case e.Peer != nil:
+		return &e, e.Peer.validate()
 	case e.Alert != nil:
 		return &e, nil
 	}

@@ -84,6 +84,17 @@ func (j *Journal) PutGroup(group Group) {
 	}
 }
 
+// PutPeer is [Journal.PutGroup] for private calls with one user.
+func (j *Journal) PutPeer(peer Group) {
+	switch key := peerPrefix + string(peer.ID.Canonical()); {
+	case j == nil:
+	case peer == Group{ID: peer.ID}:
+		j.put(key, nil)
+	default:
+		j.put(key, &entry{Peer: &peer})
+	}
+}
+
 // PutAlert stores another user's alert.
 func (j *Journal) PutAlert(alert Alert) {
 	if j != nil {

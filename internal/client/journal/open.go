@@ -17,6 +17,7 @@ const loadPatience = 5 * time.Second
 type Saved struct {
 	Client Client
 	Groups []*Group
+	Peers  []*Group
 	Alerts []*Alert
 }
 
@@ -93,6 +94,8 @@ func (s *Saved) add(e *entry) {
 		s.Client = *e.Client
 	case e.Group != nil:
 		s.Groups = append(s.Groups, e.Group)
+	case e.Peer != nil:
+		s.Peers = append(s.Peers, e.Peer)
 	default:
 		s.Alerts = append(s.Alerts, e.Alert)
 	}
