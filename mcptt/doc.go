@@ -51,8 +51,8 @@
 //
 // # The app's duties
 //
-// Speech and floor control (TS 24.380) are the app's; it meets calls at
-// Config.Media. It should call [Client.NetworkChanged] when the device changes
-// network, show the user an alert that is still pending, and keep the process alive
-// while one is.
+// Speech is the app's, and so is floor control (TS 24.380) without Config.Floor; it
+// meets calls at Config.Media. It should call [Client.NetworkChanged] when the
+// device changes network, show the user an alert that is still pending, and keep the
+// process alive while one is.
 package mcptt

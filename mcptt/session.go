@@ -12,8 +12,9 @@ import (
 // Session is a pre-established session (clause 8): media that is negotiated ahead,
 // so that a call needs only a REFER. It carries one call at a time.
 //
-// The network says that such a call has begun or ended on the media plane (TS 24.380),
-// which is the app's. Pass that on with [Session.Connected] and [Session.Disconnected].
+// The network says that such a call has begun or ended on the media plane (TS 24.380).
+// With Config.Floor the client hears that itself. Otherwise pass it on with
+// [Session.Connected] and [Session.Disconnected].
 type Session struct {
 	client  *Client
 	session *calls.Session

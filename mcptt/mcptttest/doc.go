@@ -6,7 +6,8 @@
 //
 // One [Server] plays the IMS core, the participating function and the controlling function. It does registration,
 // service authorisation, affiliation, alerts, emergency and imminent peril group calls, pre-established sessions,
-// location requests and XCAP. It carries no media. It is not for production: it believes whoever has no password.
+// location requests and XCAP. With [Options].Floor it does floor control too. It is not for production: it
+// believes whoever has no password.
 //
 // # Users and groups
 //

@@ -147,7 +147,7 @@ func (e *End) SetRemote(remote sipmsg.Media) {
 	}
 }
 
-// Connect tells the client of a call in its session (9.3.2.3). It calls failed if the client refuses or is silent.
+// Connect tells the client of a call in its session (9.3). It calls failed if the client refuses or is silent.
 func (e *End) Connect(session floormsg.Session, group xmlbody.URI, failed func()) {
 	m := floormsg.Message{Kind: floormsg.Connect, Session: floormsg.Some(session), Group: string(group)}
 	m.Streams = floormsg.Some(floormsg.Streams{Speech: 1, Control: 2})

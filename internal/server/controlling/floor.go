@@ -116,7 +116,7 @@ func (l *line) takeUpFloor(c *call, granted indications) {
 	member.Greet()
 }
 
-// connect sends the Connect for a REFER. A call that the client does not confirm is released (TS 24.380 9.3.2.4).
+// connect sends the Connect for a REFER. A call that the client does not confirm is released (TS 24.380 9.3).
 func (s *Server) connect(l *line, c *call, identity xmlbody.URI, offer []byte) {
 	if l.end == nil {
 		return

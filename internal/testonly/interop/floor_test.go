@@ -125,7 +125,7 @@ func TestTsharkReadsFloorControl(t *testing.T) {
 	// The indicator is 32768 for a normal call and 4096 for an emergency, plus 1024 for queueing.
 	clients, servers := fromClients.decode(t), fromServer.decode(t)
 	assert.Subset(t, clients, []string{
-		"name=MCPT subtype=0 priority=1 floor_ind=32768 loc_type=0",
+		"name=MCPT subtype=0 floor_ind=32768 loc_type=0", // The server offered the callee no mc_priority.
 		"name=MCPT subtype=0 priority=5 floor_ind=5120 loc_type=0",
 		"name=MCPT subtype=4 floor_ind=4096",
 		"name=MCPT subtype=8",
@@ -144,4 +144,11 @@ func TestTsharkReadsFloorControl(t *testing.T) {
 		"name=MCPC subtype=16",
 	})
 	assert.NotRegexp(t, regexp.MustCompile("malformed=|message="), fmt.Sprint(clients, servers))
+}
+
+func TestTheClientAloneLinksNoFloorControl(t *testing.T) {
+	deps, err := exec.Command("go", "list", "-deps", "github.com/mcptt-go/sdk/mcptt").Output()
+	require.NoError(t, err)
+	assert.Contains(t, string(deps), "pion/sdp")
+	assert.NotRegexp(t, "mcptt/floor|floormsg|floorport|pion/(rtp|rtcp|srtp)", string(deps))
 }
