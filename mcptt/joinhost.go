@@ -145,6 +145,8 @@ func (j joinConn) Link() *sipua.Link                    { return j.conn.link }
 func (j joinConn) Err() error                           { return j.conn.err }
 func (j joinConn) Route() (proxied bool, server string) { return j.conn.proxied, j.conn.serverRoute }
 
+func (j joinConn) OnStandby() bool { return j.conn.link.Target() != j.conn.nextHops[0] }
+
 func (j joinConn) Contact(identity URI) URI {
 	if j.conn.flow == nil {
 		return ""

@@ -339,8 +339,6 @@ func TestServerReplacesTheKey(t *testing.T) {
 		d, server := l.withUploadedKey()
 		assert.Contains(l, server.Do(download+"damaged", 488).Header("Warning"), `"136 `)
 		require.ErrorContains(l, next[mcptt.Problem](d).Err, "new key")
-		server.Do(toUnit7+siptest.Multipart("Content-Type: application/mikey\n\nmikey 8", unit8Alerts()), 403)
-		server.Do(toUnit7+l.protected(underKey(8), unit8Alerts()), 403)
 
 		d.alerting()
 		first := server.Expect("MESSAGE")
@@ -358,6 +356,14 @@ func TestServerReplacesTheKey(t *testing.T) {
 		_, server := l.playedByHand(withReadyKey)
 		server.Do(download+"mikey 7", 488)
 	})
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		d, server := l.playedByHand(new(numberedKeys).attach)
+		server.Take("REGISTER")
+		server.Take("PUBLISH")
+		server.Do(toUnit7+siptest.Multipart("Content-Type: application/mikey\n\nmikey 8", unit8Alerts()), 403)
+		d.alerting()
+		l.opened(1, server.Take("MESSAGE")) // A key in a request that was refused is not taken.
+	})
 }
 
 func TestServerThatLostTheKeyGetsANewOne(t *testing.T) {
@@ -372,6 +378,20 @@ func TestServerThatLostTheKeyGetsANewOne(t *testing.T) {
 		server.Reply(upload, 200, "")
 		l.opened(2, server.Take("MESSAGE"))
 		require.NoError(l, sent())
+	})
+}
+
+func TestIdleClientWhoseKeyTheServerLacksUploadsANewOne(t *testing.T) {
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		_, server := l.withUploadedKey()
+		server.Do(toUnit7+l.protected(underKey(9), unit8Alerts()), 403)
+		server.Take("REGISTER")
+		l.opened(2, server.Take("PUBLISH"))
+		for range 10 {
+			server.Do(toUnit7+unit8Alerts(), 403)
+			l.pass(10 * time.Second)
+		}
+		server.Quiet() // A server that never signs makes no loop.
 	})
 }
 

@@ -314,3 +314,21 @@ func TestClientWithoutATokenPublishesItsAnswerMode(t *testing.T) {
 		assert.Empty(l, d.drain(), "a server that wants a token for it is no trouble")
 	})
 }
+
+func TestStandbyThatRefusesTheUserDoesNotKeepTheAlert(t *testing.T) {
+	inLab(t, strictNetwork(), func(l *lab) {
+		host := l.network.Host("127.0.0.2")
+		standby := mcptttest.NewServer(&mcptttest.Options{Address: "127.0.0.2:5060", Listen: host.Listen, ListenPacket: host.ListenPacket, RequireRegistration: true})
+		defer standby.Close()
+		standby.Script("REGISTER", mcptttest.Answer{Status: 403, Repeat: true})
+		d := l.join(unit7, func(c *mcptt.Config) { c.Fallbacks = []string{standby.URL} })
+
+		l.serverHost.SetDown(true)
+		l.background(func() error { _, err := d.SendAlert(l.ctx, fire1, nil); return err })
+		l.pass(time.Minute)
+		assert.InDelta(l, 15, len(standby.Requests("REGISTER")), 14, "it is tried, and not in a loop")
+		l.serverHost.SetDown(false)
+		l.pass(40 * time.Second)
+		assert.Len(l, l.server.Alerts(), 1)
+	})
+}

@@ -54,7 +54,7 @@ func TestSavedKeysStandInForTheKMS(t *testing.T) {
 
 func TestWrongProtectionNamesItsField(t *testing.T) {
 	for field, protection := range map[string]*mobile.Protection{
-		"Config.Protection: ": mobile.NewProtection(), "Config.Protection.Key": {Key: "1:2"}, "Config.Protection.KMS": {KMS: "ftp://127.0.0.1"},
+		"Config.Protection: needs": mobile.NewProtection(), "Config.Protection.Key": {Key: "1:2"}, "Config.Protection.KMS": {KMS: "ftp://127.0.0.1"},
 	} {
 		_, err := mobile.NewClient(&mobile.Config{User: unit7, PSI: unit8, Server: "tcp://127.0.0.1:9", Protection: protection}, nil)
 		require.ErrorContains(t, err, field)

@@ -196,7 +196,7 @@ func (n *affiliationNews) subscribe(expires time.Duration) (*sip.Request, error)
 func (n *affiliationNews) read(notify *sip.Request) (apply func(), err error) {
 	a, sender := (*affiliations)(n), n.Sender("")
 	var notice sipmsg.Notice
-	if err = n.Open(notify); err == nil {
+	if err = sender.Protection.Open(notify); err == nil {
 		notice, err = sender.ReadRequest(notify)
 	}
 	switch {

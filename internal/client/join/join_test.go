@@ -39,6 +39,7 @@ func (c rigConn) Link() *sipua.Link       { return c.link }
 func (rigConn) Err() error                { return nil }
 func (rigConn) Contact(wire.URI) wire.URI { return "sip:a@127.0.0.2" }
 func (rigConn) Route() (bool, string)     { return false, "" }
+func (rigConn) OnStandby() bool           { return false }
 func (c rigConn) FailOver(error) bool     { c.failOvers++; return true }
 
 func (rigHost) Sender() sipmsg.Sender {

@@ -54,6 +54,7 @@ type keyring struct {
 	server, owner              wire.URI
 	offered, current, replaced *xmlbody.Key
 	expiry                     *app.Timer // of the replaced key
+	doubtedAt                  time.Time
 	allowClear, acceptUnsigned bool
 	encrypt, sign              bool
 	opening                    bool // a key that the server has sent
@@ -139,8 +140,19 @@ func (l *line) adopt(key *xmlbody.Key) {
 	}
 }
 
-// Open verifies and decrypts a message in place. Call it once, before the message is read.
-func (l *line) Open(m sip.Message) error { return l.keys.protection().Open(m) }
+// Open verifies and decrypts a request in place. Call it once, before the request is read.
+//
+// A failure may mean that the server holds another key than we do, or none. An idle user
+// would then hear nothing for days, so now and then the member uploads a new one.
+func (m *Member) Open(req *sip.Request) error {
+	k := m.keys
+	err := k.protection().Open(req)
+	if err != nil && k.uploads() && time.Since(k.doubtedAt) > maxRefusedBackOff {
+		k.doubtedAt = time.Now()
+		m.loop.After(0, m.registration.doubt) // The refusal goes first.
+	}
+	return err
+}
 
 // upload is a new key, and the MIKEY message that gives it to the server.
 type upload struct {

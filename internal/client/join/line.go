@@ -126,7 +126,7 @@ func (l *line) read(res *sip.Response, err error) wire.Reply {
 	if err != nil {
 		return wire.Reply{Err: wire.Translate(err)}
 	}
-	untrusted := l.Open(res)
+	untrusted := l.keys.protection().Open(res)
 	outcome, unreadable := sipmsg.ReadResponse(res)
 	if untrusted != nil {
 		outcome.Answer.Indications, unreadable = emergency.Indications{}, untrusted

@@ -24,6 +24,8 @@ type Connection interface {
 	Contact(identity wire.URI) wire.URI
 	// Route says whether the next hop is a proxy, and gives the Route beyond it, if any.
 	Route() (proxied bool, server string)
+	// OnStandby reports whether the link is to a server other than the first.
+	OnStandby() bool
 	// FailOver moves to the next server, and reports whether there is one to move to.
 	FailOver(reason error) bool
 }

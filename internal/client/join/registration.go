@@ -215,9 +215,20 @@ func (r *registration) fail(err error) {
 	}
 	r.host.JoinFailed(err)
 	r.pause(err, wait)
-	if r.failures%failOverAfter == 0 && !wire.NeedsOperator(err) {
+	if r.givesUpOnServer(err) {
 		r.conn.FailOver(err)
 	}
+}
+
+// givesUpOnServer leaves a server that keeps failing. It also leaves a standby that refuses
+// the user, whom the first server may well know; every other time, lest that make a loop.
+func (r *registration) givesUpOnServer(err error) bool {
+	if !wire.NeedsOperator(err) {
+		return r.failures%failOverAfter == 0
+	}
+	refused := wire.Rejected(err).Status != 0
+	worthMoving := r.joins > 0 || r.host.AlertPending()
+	return refused && worthMoving && r.conn.OnStandby() && r.failures%2 == 1
 }
 
 // pause reports why the user is not joined, and tries again after a wait.
