@@ -31,7 +31,9 @@ type check struct {
 	// call is the first user's latest, and raised the priority that it has asked of the group.
 	call   *mcptt.Call
 	raised mcptt.Priority
-	notes  []string
+	// alertedOn is the group of the alert that was last heard, and empty for that of a private call.
+	alertedOn mcptt.URI
+	notes     []string
 }
 
 func newCheck(p plan, report func(row)) (_ *check, err error) {

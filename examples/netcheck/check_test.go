@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -69,6 +71,7 @@ func (l *lab) assertNothingIsLeft() {
 	assert.Empty(l.t, l.Alerts())
 	assert.Equal(l.t, mcptt.Normal, l.Group(group).Priority)
 	assert.Empty(l.t, l.Group(group).Participants)
+	assert.Zero(l.t, l.Pair(tester1, tester2))
 }
 
 func TestAServerThatDeliversPassesWhateverElseItDoes(t *testing.T) {
@@ -150,6 +153,15 @@ func TestIgnoredCancelsAndAffiliationsAreFound(t *testing.T) {
 	})
 }
 
+func TestAnExtraThatTheNetworkLacksFailsItsStep(t *testing.T) {
+	denied := []profile.Action{profile.PrivateAlert, profile.SendAdHocAlert}
+	withLab(t, mcptttest.Options{Users: []mcptttest.User{{ID: tester1, Deny: denied}}}, func(t *testing.T, l *lab) {
+		_, l.plan.extras = demoNetwork()
+		assert.ElementsMatch(t, []string{"private upgrade with alert", "ad hoc alert", "following", "area notice"}, slices.Collect(maps.Keys(l.failures())))
+		l.assertNothingIsLeft()
+	})
+}
+
 func TestWhatCannotBeCancelledIsNamed(t *testing.T) {
 	options := mcptttest.Options{Users: []mcptttest.User{{ID: tester1, Deny: []profile.Action{profile.CancelEmergency}}}}
 	withLab(t, options, func(t *testing.T, l *lab) {
@@ -176,8 +188,10 @@ func TestAWrongPasswordEndsTheCheck(t *testing.T) {
 }
 
 func TestAnInterruptAtAnyMomentLeavesNothingRaised(t *testing.T) {
-	for moment, finished := time.Duration(0), false; !finished; moment += 55 * time.Millisecond {
-		withLab(t, mcptttest.Options{}, func(t *testing.T, l *lab) {
+	network, all := demoNetwork()
+	for moment, finished := time.Duration(0), false; !finished; moment += 55*time.Millisecond + moment/30 {
+		withLab(t, network, func(t *testing.T, l *lab) {
+			l.plan.extras = all
 			ctx, cancel := context.WithTimeout(t.Context(), moment)
 			defer cancel()
 			l.run(ctx, func(r row) { assert.Equal(t, passed, r.Result, "after %v: %v", moment, r) })

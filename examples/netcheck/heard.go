@@ -2,27 +2,31 @@ package main
 
 import "github.com/mcptt-go/sdk/mcptt"
 
-func (c *check) isOf(u *user, id, group mcptt.URI) bool {
-	return id.Equal(u.User()) && group.Equal(c.plan.group)
+// isTestAlert reports whether an alert is of a kind that the check raises, and is the owner's.
+func (c *check) isTestAlert(alert mcptt.Alert, owner *user) bool {
+	isExtra := c.plan.private && alert.Peer != "" || c.plan.criteria != "" && alert.AdHoc
+	return alert.User.Equal(owner.User()) && (alert.Group.Equal(c.plan.group) || isExtra)
 }
 
 func (c *check) alertRaised(owner *user) func(mcptt.Event) bool {
 	return func(event mcptt.Event) bool {
 		raised, is := event.(mcptt.AlertRaised)
-		if !is || !c.isOf(owner, raised.User, raised.Group) {
+		if !is || raised.Moved || !c.isTestAlert(raised.Alert, owner) {
 			return false
 		}
 		if raised.Position.IsZero() {
 			c.note("the alert came without its position")
 		}
+		c.alertedOn = raised.Group
 		return true
 	}
 }
 
+// alertCancelled picks the end of the alert that was last heard.
 func (c *check) alertCancelled(owner *user) func(mcptt.Event) bool {
 	return func(event mcptt.Event) bool {
 		cancelled, is := event.(mcptt.AlertCancelled)
-		if !is || cancelled.Dismissed || !c.isOf(owner, cancelled.User, cancelled.Group) {
+		if !is || cancelled.Dismissed || !cancelled.User.Equal(owner.User()) || cancelled.Group.Canonical() != c.alertedOn.Canonical() {
 			return false
 		}
 		if owner == c.second { // Its word stands for a receipt that the first user may not have had.

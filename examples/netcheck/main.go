@@ -16,6 +16,7 @@ import (
 
 	"github.com/mcptt-go/sdk/examples/internal/cli"
 	"github.com/mcptt-go/sdk/examples/internal/connect"
+	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 )
@@ -34,6 +35,7 @@ type options struct {
 	group            string
 	patience         time.Duration
 	chat, json, demo bool
+	extras
 }
 
 func main() { cli.Main("netcheck", run) }
@@ -62,6 +64,9 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 		return err
 	}
 	fmt.Fprintf(std.Err, "netcheck raises REAL emergency alerts and calls on %s. Everyone in that group will see them.\n", p.group)
+	if p.criteria != "" {
+		fmt.Fprintf(std.Err, "It also alerts everyone who meets the criteria %q.\n", p.criteria)
+	}
 	c.run(ctx)
 	if ctx.Err() != nil {
 		return errors.New("interrupted")
@@ -77,9 +82,16 @@ func (o *options) flags() *flag.FlagSet {
 	flags.Lookup("state-dir").Usage = "not for netcheck, which keeps nothing in a `DIR`"
 	flags.StringVar(&o.group, "test-group", "", "the `URI` of a group on which real alerts alarm nobody")
 	flags.BoolVar(&o.chat, "chat", false, "the group is a chat group")
+	flags.BoolVar(&o.private, "private", false, "also try an emergency private call between the two users")
+	flags.StringVar(&o.criteria, "adhoc", "", "also send an ad hoc alert, to EVERYONE who meets these `CRITERIA`")
+	flags.BoolVar(&o.follow, "follow", false, "also try whether the second user sees an alert move")
+	flags.Func("area", "also move the second user to `LAT,LON`, inside one of the server's areas", func(text string) (err error) {
+		o.area, err = cli.Position(text)
+		return err
+	})
 	flags.DurationVar(&o.patience, "timeout", 10*time.Second, "the `TIME` to wait for the network's answer, and then for the second user to hear")
 	flags.BoolVar(&o.json, "json", false, "print one JSON object for each step")
-	flags.BoolVar(&o.demo, "demo", false, "run against a test server")
+	flags.BoolVar(&o.demo, "demo", false, "run every step against a test server")
 	return flags
 }
 
@@ -91,17 +103,31 @@ func (o *options) startDemo() (*mcptttest.Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	server, err := mcptttest.Start(&mcptttest.Options{Key: key, RequireProtection: key != nil})
+	network, all := demoNetwork()
+	network.Key, network.RequireProtection = key, key != nil
+	server, err := mcptttest.Start(&network)
 	if err != nil {
 		return nil, err
 	}
-	o.connection.Server, o.connection.PSI, o.group = server.URL, string(server.PSI), "sip:test@fire.example"
+	o.connection.Server, o.connection.PSI, o.group = server.URL, string(server.PSI), demoGroup
 	o.connection.User, o.second.User = "sip:tester1@fire.example", "sip:tester2@fire.example"
+	o.extras = all
 	return server, nil
 }
 
+const demoGroup = "sip:test@fire.example"
+
+// demoNetwork returns a network that offers every extra, and the extras that fit it.
+func demoNetwork() (mcptttest.Options, extras) {
+	isNorth := func(point location.Point) bool { return point.Latitude > 1 }
+	return mcptttest.Options{
+		Groups: []mcptttest.Group{{ID: demoGroup, AlertArea: isNorth}}, ForwardLocations: true,
+		Location: &location.Configuration{Triggers: []location.Trigger{{ID: "moved", Kind: location.Distance, Metres: 100}}},
+	}, extras{private: true, follow: true, criteria: "affiliated:" + demoGroup, area: location.At(2, 0.5)}
+}
+
 func (o *options) plan() (p plan, err error) {
-	p.chat, p.patience = o.chat, o.patience
+	p.chat, p.patience, p.extras = o.chat, o.patience, o.extras
 	if p.group, err = connect.URI("-test-group", o.group); err != nil {
 		return plan{}, fmt.Errorf("%w: netcheck raises real alerts, so name a group on which they alarm nobody", err)
 	}
@@ -130,4 +156,5 @@ type plan struct {
 	group         mcptt.URI
 	chat          bool
 	patience      time.Duration
+	extras
 }

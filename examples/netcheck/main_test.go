@@ -24,7 +24,7 @@ func TestTheDemoPassesEveryStep(t *testing.T) {
 	exit := clitest.Run(t, "", "-demo")
 	assert.Zero(t, exit.Status, exit)
 	assert.Contains(t, exit.Err, "REAL emergency alerts")
-	for _, step := range []string{"joining", "reachability", "third-party cancel", "alert in a call", "upgrade cancel", "imminent peril cancel"} {
+	for _, step := range []string{"joining", "reachability", "third-party cancel", "alert in a call", "upgrade cancel", "private alert cancel", "ad hoc cancel", "following", "area notice"} {
 		assert.Len(t, exit.Lines(step+"  ", "PASS"), 1, step)
 	}
 	assert.Len(t, exit.Lines("PASS"), len(exit.Lines())-1, exit.Out)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/mcptt-go/sdk/mcptt"
 )
@@ -23,7 +24,7 @@ func (c *check) stories() [][]step {
 	if !c.plan.second.NoRegister {
 		stories = [][]step{{c.reachability()}, {c.affiliation()}}
 	}
-	return append(stories, [][]step{
+	return slices.Concat(stories, [][]step{
 		{
 			{"alert", c.sendAlert, c.alertRaised(c.first), tryPlain + "; the second user's affiliation"},
 			{"cancel", c.cancelAlert, c.alertCancelled(c.first), tryRight},
@@ -48,7 +49,7 @@ func (c *check) stories() [][]step {
 			{"imminent peril", c.place(peril), c.priorityBegun(mcptt.ImminentPeril), tryPriorities},
 			{"imminent peril cancel", c.cancelPeril, c.priorityEnded(mcptt.ImminentPeril), tryRight},
 		},
-	}...)
+	}, c.extraStories())
 }
 
 func (c *check) joining() step {
@@ -135,10 +136,15 @@ func (c *check) awaitCalm(ctx context.Context) error {
 
 func (c *check) upgrade(ctx context.Context) error {
 	c.raised = mcptt.Emergency
+	return c.inCall(func(call *mcptt.Call) error { return call.Upgrade(ctx, nil) })
+}
+
+// inCall is for a call that the second user heard of, though the first may have been told that it failed.
+func (c *check) inCall(work func(*mcptt.Call) error) error {
 	if c.call == nil {
 		return errors.New("the first user has no call")
 	}
-	return c.call.Upgrade(ctx, nil)
+	return work(c.call)
 }
 
 func (c *check) cancelEmergency(alert bool) func(context.Context) error {

@@ -9,8 +9,8 @@ import (
 	"github.com/mcptt-go/sdk/mcptt"
 )
 
-// testPosition is in the open sea, so that nobody takes it for an incident.
-var testPosition = location.At(0.5, 0.5)
+// These are in the open sea, so that nobody takes them for an incident.
+var testPosition, nextPosition = location.At(0.5, 0.5), location.At(0.6, 0.5)
 
 // user is a client, and what the check needs to watch it.
 type user struct {
@@ -34,13 +34,4 @@ func newUser(config mcptt.Config, group mcptt.URI) (_ *user, err error) {
 	}
 	u.events = u.Events(context.Background()) // until Close
 	return u, nil
-}
-
-func (u *user) showsAlert(owner, group mcptt.URI) bool {
-	for _, alert := range u.Alerts() {
-		if alert.User.Equal(owner) && alert.Group.Equal(group) {
-			return true
-		}
-	}
-	return false
 }
