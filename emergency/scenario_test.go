@@ -213,6 +213,8 @@ func (p *player) expect(t *testing.T, line string) {
 	case "state":
 		require.Equal(t, want, describeState(p.group))
 		require.Equal(t, p.group.State(), p.transition.After)
+	case "clause":
+		require.Equal(t, Clause(want), p.transition.Clause)
 	case "takes":
 		if want == "nothing" {
 			require.Empty(t, p.transition.Branches())
