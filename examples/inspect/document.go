@@ -39,7 +39,9 @@ func (m *meaning) setInfo(info xmlbody.Info) {
 	said := info.Indications
 	m.Emergency, m.Alert, m.ImminentPeril = indication(said.Emergency), indication(said.Alert), indication(said.ImminentPeril)
 	m.AlertReceived, m.EmergencyReceived = indication(info.AlertReceipt), indication(info.EmergencyReceipt)
-	m.AlertArea = indication(info.AlertArea)
+	m.AlertArea, m.GroupArea, m.AssociatedGroup = indication(info.AlertArea), indication(info.GroupArea), uri(info.AssociatedGroup)
+	m.AdHocAlert, m.AdHocAlertReceived = indication(info.AdHocAlert), indication(info.AdHocAlertReceipt)
+	m.AdHocEmergency, m.Criteria = indication(info.AdHocEmergency), info.Criteria
 }
 
 func (m *meaning) setResources(entries []string) { m.Resources = entries }

@@ -53,6 +53,18 @@ type trigger struct {
 	Period   float64              `json:"period,omitempty"`
 	Distance int                  `json:"distance,omitempty"`
 	Cell     location.Cell        `json:"cell,omitempty"`
+
+	Network      location.Network      `json:"network,omitempty"`
+	TrackingArea location.TrackingArea `json:"tracking-area,omitempty"`
+	Corners      []*point              `json:"corners,omitempty"`
+	Arc          *arc                  `json:"arc,omitempty"`
+}
+
+type arc struct {
+	Centre   *point  `json:"centre"`
+	Radius   float64 `json:"radius"`
+	Offset   float64 `json:"offset"`
+	Included float64 `json:"included"`
 }
 
 func (m *meaning) setLocation(document location.Document) {
@@ -103,5 +115,14 @@ func contentOf(c *location.Content) *content {
 }
 
 func triggerOf(t location.Trigger) trigger {
-	return trigger{t.ID, t.Kind, t.Period.Seconds(), t.Metres, t.Cell}
+	shown := trigger{ID: t.ID, Kind: t.Kind, Period: t.Period.Seconds(), Distance: t.Metres, Cell: t.Cell}
+	shown.Network, shown.TrackingArea = t.Network, t.TrackingArea
+	if t.Area == nil {
+		return shown
+	}
+	shown.Corners = convert(t.Area.Corners, func(p location.Point) *point { return pointOf(&p) })
+	if a := t.Area.Arc; a != nil {
+		shown.Arc = &arc{pointOf(&a.Centre), a.Radius, a.Offset, a.Included}
+	}
+	return shown
 }

@@ -44,6 +44,13 @@ type meaning struct {
 	EmergencyReceived indication `json:"emergency-ind-rcvd,omitempty"`
 	AlertArea         indication `json:"emergency-alert-area-ind,omitempty"`
 
+	GroupArea          indication `json:"group-geo-area-ind,omitempty"`
+	AssociatedGroup    uri        `json:"associated-group-id,omitempty"`
+	AdHocAlert         indication `json:"adhoc-alert-ind,omitempty"`
+	AdHocAlertReceived indication `json:"adhoc-alert-ind-rcvd,omitempty"`
+	AdHocEmergency     indication `json:"adhoc-emergency-ind,omitempty"`
+	Criteria           string     `json:"criteria,omitempty"`
+
 	LocationReport        *report        `json:"location-report,omitempty"`
 	LocationRequest       *request       `json:"location-request,omitempty"`
 	LocationConfiguration *configuration `json:"location-configuration,omitempty"`
