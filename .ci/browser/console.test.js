@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { join } from "node:path";
 import { after, before, test } from "node:test";
 import {
   button, engine, focused, gone, ladder, launch, logged, medic, openPage, otherGroup, press, read, rig, row, scratchDir, screenshot, sees,
@@ -129,6 +131,44 @@ test("a group's imminent peril and emergency are shown and cancelled", async (t)
   await button(page, "Cancel emergency").click();
   await network("await-state", { ...ladder, MEG: 1 });
   await sees(item, "No emergency");
+});
+
+test("the page shows who is talking, and the profile's names", async (t) => {
+  const profile = join(scratchDir(t), "profile.xml");
+  const entry = (uri, name) => `<entry><uri-entry>${uri}</uri-entry><display-name>${name}</display-name></entry>`;
+  writeFileSync(profile, `<mcptt-user-profile><OnNetwork><MCPTTGroupInfo>${entry("sip:fireground-1@fire.example", "Fireground &lt;b>")}
+    ${entry(engine.user, "Engine Seven")}</MCPTTGroupInfo></OnNetwork></mcptt-user-profile>`);
+  const { page, network } = await rig(t, browser, ["-profile", profile]);
+  const item = page.locator("#groups li", { hasText: "Fireground <b>" });
+  await network("alert", engine);
+  await sees(row(page, engine), "Engine Seven");
+  await network("emergency-call", engine);
+  await sees(item, "in a call");
+  await network("talk", engine);
+  await sees(item, "Engine Seven is talking");
+  await network("stop", engine);
+  await sees(item, "in a call");
+});
+
+test("private and ad hoc alerts are shown, and a unit that moves raises no alarm", async (t) => {
+  const { page, network } = await rig(t, browser);
+  await network("alert", engine);
+  await press(row(page, engine), "Mark seen");
+  await sees(page, "Nothing new");
+  await network("move", { ...engine, at: [54, -3] });
+  await sees(row(page, engine), /54\.0000\d°N|53\.9999\d°N/);
+  await sees(row(page, engine), "moved");
+  await titled(page, "Dispatcher");
+
+  await network("ad-hoc-alert", medic);
+  await sees(row(page, medic), "Ad hoc group");
+  await network("private-emergency", ladder);
+  await sees(row(page, ladder), "Private call");
+  await sees(page, "2 new alerts, 1 private emergency");
+  await screenshot(page, "private");
+  await press(page.locator("#groups li", { hasText: "Private emergency" }), "Cancel emergency…");
+  await button(page, "Cancel emergency").click();
+  await logged(page, "Emergency in a private call with ladder-4 cancelled by control");
 });
 
 test("an alert that ends unseen waits to be seen, with sound", async (t) => {
@@ -289,6 +329,7 @@ test("the demo needs nothing else", async (t) => {
   await row(page, engine).locator(".name").click();
   await logged(page, "Seen: medic-12");
   await gone(page.locator("[aria-disabled=true]").first());
+  await sees(page, "engine-7 is talking");
   await screenshot(page, "demo");
   await dispatcher.stop();
 });

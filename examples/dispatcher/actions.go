@@ -15,6 +15,7 @@ var (
 	errStillActive = errors.New("the server accepted the cancel, but the alert is active again")
 	errNoGroup     = errors.New("the alert names no group, and the console has none to send a cancel on")
 	errNoUser      = errors.New("the alert names no user, so a cancel could not say whose it is")
+	errNoCall      = errors.New("only the private call could carry a cancel, and it has ended")
 	errBadTarget   = errors.New(`"what" must be "alert", "emergency" or "peril"`)
 )
 
@@ -32,14 +33,14 @@ func (d *desk) acknowledge(seen sighting) {
 		for id, updated := range seen.Alerts {
 			if c := d.Cards[id]; c.Unseen && c.Updated == updated {
 				d.markSeen(c)
-				lines = append(lines, entry{Kind: kindAcknowledged, User: c.User, Group: c.Group})
+				lines = append(lines, c.entry(kindAcknowledged, ""))
 			}
 		}
 		for group, updated := range seen.Groups {
 			if note := d.Alarms[group]; note.Unseen && note.Updated == updated {
 				note.Unseen = false
 				d.putNote(group, note)
-				lines = append(lines, entry{Kind: kindAcknowledged, Group: group})
+				lines = append(lines, entry{Kind: kindAcknowledged, Group: group, Private: note.Private})
 			}
 		}
 		switch {
@@ -84,9 +85,9 @@ func (d *desk) cancel(ctx context.Context, o order) error {
 	case targetAlert:
 		return d.cancelAlert(ctx, o)
 	case targetEmergency:
-		return d.cancelPriority(o, mcptt.Emergency, kindEmergencyEnded, func() error { return d.client.CancelEmergency(ctx, o.Group, nil) })
+		return d.cancelPriority(ctx, o, mcptt.Emergency, kindEmergencyEnded)
 	case targetPeril:
-		return d.cancelPriority(o, mcptt.ImminentPeril, kindPerilEnded, func() error { return d.client.CancelImminentPeril(ctx, o.Group) })
+		return d.cancelPriority(ctx, o, mcptt.ImminentPeril, kindPerilEnded)
 	}
 	return errBadTarget
 }
@@ -103,24 +104,26 @@ func (d *desk) alertOf(o order) (c card, err error) {
 	return c, err
 }
 
-// checkGroup does as much for an order on a group.
-func (d *desk) checkGroup(o order) error {
-	if !d.ifGroupUnchanged(o, func(note *groupNote) { note.Unseen = false }) {
-		return errOvertaken
+// groupOf does as much for an order on a group.
+func (d *desk) groupOf(o order) (seen groupNote, _ error) {
+	d.ifGroupUnchanged(o, func(note *groupNote) {
+		note.Unseen = false
+		seen = *note
+	})
+	if !seen.active() {
+		return seen, errOvertaken
 	}
-	return nil
+	return seen, nil
 }
 
 // ifGroupUnchanged edits the group's note, unless it has had news since the order.
-func (d *desk) ifGroupUnchanged(o order, edit func(*groupNote)) (unchanged bool) {
+func (d *desk) ifGroupUnchanged(o order, edit func(*groupNote)) {
 	d.change(func() {
-		note := d.Alarms[o.Group]
-		if unchanged = note.active() && note.Updated == o.Updated; unchanged {
+		if note := d.Alarms[o.Group]; note.active() && note.Updated == o.Updated {
 			edit(&note)
 			d.putNote(o.Group, note)
 		}
 	})
-	return unchanged
 }
 
 // ifAlertUnchanged does the same for the alert's card.
@@ -155,7 +158,7 @@ func (d *desk) cancelAlert(ctx context.Context, o order) error {
 			c.Unconfirmed = unknownOutcome(err)
 			d.put(c)
 		})
-		d.note(entry{Kind: failureKind(err), User: c.User, Group: c.Group, Detail: err.Error()})
+		d.note(c.entry(failureKind(err), err.Error()))
 		return err
 	}
 	// No event comes for an alert that the desk remembered and the client's Store had lost.
@@ -166,6 +169,9 @@ func (d *desk) cancelAlert(ctx context.Context, o order) error {
 func (d *desk) sendAlertCancel(ctx context.Context, c card) error {
 	if c.User == "" {
 		return errNoUser
+	}
+	if c.Private {
+		return d.cancelInPrivateCall(ctx, c.Group, &mcptt.CancelOptions{Alert: true, User: c.User})
 	}
 	group := c.Group
 	if group == "" {
@@ -178,7 +184,7 @@ func (d *desk) sendAlertCancel(ctx context.Context, c card) error {
 		return err
 	}
 	raisedSince := func(a mcptt.Alert) bool {
-		return a.Updated.UnixMilli() > c.Updated && cardIDOf(a.Group, a.User) == c.ID
+		return a.Updated.UnixMilli() > c.Updated && cardIDFor(a) == c.ID
 	}
 	if slices.ContainsFunc(d.client.Alerts(), raisedSince) {
 		return errStillActive
@@ -186,15 +192,33 @@ func (d *desk) sendAlertCancel(ctx context.Context, c card) error {
 	return nil
 }
 
+// cancelInPrivateCall is TS 24.379 11.1.1.2.1.4. It ends the emergency with the alert.
+func (d *desk) cancelInPrivateCall(ctx context.Context, peer mcptt.URI, options *mcptt.CancelOptions) error {
+	for _, call := range d.client.Calls() {
+		if call.Peer().Equal(peer) {
+			return call.CancelEmergency(ctx, options)
+		}
+	}
+	return errNoCall
+}
+
 // cancelPriority writes the timeline itself, since a server tells everyone of a
 // cancel but the one who asked.
-func (d *desk) cancelPriority(o order, priority mcptt.Priority, ended entryKind, send func() error) error {
-	if err := d.checkGroup(o); err != nil {
+func (d *desk) cancelPriority(ctx context.Context, o order, priority mcptt.Priority, ended entryKind) error {
+	seen, err := d.groupOf(o)
+	switch {
+	case err != nil:
 		return err
+	case priority == mcptt.ImminentPeril:
+		err = d.client.CancelImminentPeril(ctx, o.Group)
+	case seen.Private:
+		err = d.cancelInPrivateCall(ctx, o.Group, nil)
+	default:
+		err = d.client.CancelEmergency(ctx, o.Group, nil)
 	}
-	if err := send(); err != nil {
+	if err != nil {
 		d.ifGroupUnchanged(o, func(note *groupNote) { note.Unconfirmed = unknownOutcome(err) })
-		d.note(entry{Kind: failureKind(err), Group: o.Group, Detail: err.Error()})
+		d.note(entry{Kind: failureKind(err), Group: o.Group, Private: seen.Private, Detail: err.Error()})
 		return err
 	}
 	d.ifGroupUnchanged(o, func(note *groupNote) {
@@ -202,7 +226,7 @@ func (d *desk) cancelPriority(o order, priority mcptt.Priority, ended entryKind,
 			*note.flag(priority) = false
 		}
 	})
-	d.note(entry{Kind: ended, Group: o.Group, By: d.client.User()})
+	d.note(entry{Kind: ended, Group: o.Group, Private: seen.Private, By: d.client.User()})
 	return nil
 }
 
@@ -227,12 +251,13 @@ func (d *desk) dismissAlert(o order) error {
 		return err
 	}
 	d.ifAlertUnchanged(o, func(c card) { d.remove(c.ID) })
-	d.note(entry{Kind: kindDismissed, User: c.User, Group: c.Group, Detail: "alert"})
+	d.note(c.entry(kindDismissed, "alert"))
 	return nil
 }
 
 func (d *desk) dismissPriority(o order) error {
-	if err := d.checkGroup(o); err != nil {
+	seen, err := d.groupOf(o)
+	if err != nil {
 		return err
 	}
 	if o.Group != "" {
@@ -241,6 +266,6 @@ func (d *desk) dismissPriority(o order) error {
 		}
 	}
 	d.ifGroupUnchanged(o, func(note *groupNote) { *note = groupNote{} })
-	d.note(entry{Kind: kindDismissed, Group: o.Group, Detail: string(o.What)})
+	d.note(entry{Kind: kindDismissed, Group: o.Group, Private: seen.Private, Detail: string(o.What)})
 	return nil
 }

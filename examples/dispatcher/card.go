@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 
@@ -19,11 +20,19 @@ func cardIDOf(group, user mcptt.URI) cardID {
 	return cardID(hex.EncodeToString(sum[:12]))
 }
 
+func cardIDFor(alert mcptt.Alert) cardID {
+	return cardIDOf(cmp.Or(alert.Group, alert.Peer), alert.User)
+}
+
 // card is an alert as the board shows it. One that ends before anybody has
 // seen it stays until somebody has.
 type card struct {
-	ID           cardID    `json:"id"`
-	Group        mcptt.URI `json:"group"`
+	ID cardID `json:"id"`
+	// Group is the other user if the alert is Private, as that of a private call is.
+	Group   mcptt.URI `json:"group"`
+	Private bool      `json:"private,omitempty"`
+	// AdHoc means that the server formed the group for this alert.
+	AdHoc        bool      `json:"adHoc,omitempty"`
 	User         mcptt.URI `json:"user"`
 	Alias        mcptt.URI `json:"alias,omitempty"`
 	Organisation string    `json:"organisation,omitempty"`
@@ -33,6 +42,8 @@ type card struct {
 	// Began is the time of its first fix, if that is before Raised, which is only when
 	// this console heard of it.
 	Began millis `json:"began,omitempty"`
+	// Moved is when a location report last changed Fix, which is no new call for help.
+	Moved millis `json:"moved,omitempty"`
 	// Serial is that of its latest entry in the timeline. It orders alerts of the same millisecond.
 	Serial int64 `json:"serial"`
 
@@ -47,7 +58,8 @@ type card struct {
 
 func newCard(alert mcptt.Alert) card {
 	c := card{
-		ID: cardIDOf(alert.Group, alert.User), Group: alert.Group.Canonical(), User: alert.User, Alias: alert.Alias,
+		ID: cardIDFor(alert), Group: cmp.Or(alert.Group, alert.Peer).Canonical(), Private: alert.Peer != "", AdHoc: alert.AdHoc,
+		User: alert.User, Alias: alert.Alias,
 		Organisation: clip(alert.Organisation), Fix: newFix(alert.Position),
 		Raised: alert.Raised.UnixMilli(), Updated: alert.Updated.UnixMilli(), Unseen: true,
 	}
@@ -55,6 +67,11 @@ func newCard(alert mcptt.Alert) card {
 		c.Began = c.Fix.Taken
 	}
 	return c
+}
+
+// entry is a line of the timeline about the alert.
+func (c card) entry(kind entryKind, detail string) entry {
+	return entry{Kind: kind, User: c.User, Group: c.Group, Private: c.Private, Detail: detail}
 }
 
 func (c card) active() bool { return c.ID != "" && c.Ended == 0 }

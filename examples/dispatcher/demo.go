@@ -59,11 +59,12 @@ func startDemo(ctx context.Context) (*demo, error) {
 		d.units = append(d.units, u)
 	}
 	d.work.Go(func() { d.play(ctx) })
+	d.work.Go(func() { d.roam(ctx) })
 	return d, nil
 }
 
 func demoNetwork() *mcptttest.Options {
-	network := &mcptttest.Options{EmergencyTimeout: 4 * time.Minute}
+	network := &mcptttest.Options{EmergencyTimeout: 4 * time.Minute, Floor: true, ForwardLocations: true}
 	for _, id := range []mcptt.URI{fireground, rescue, medical, mutualAid} {
 		group := mcptttest.Group{ID: id, Members: []mcptt.URI{demoDispatcher}}
 		if id == mutualAid {
@@ -92,6 +93,15 @@ func (d *demo) play(ctx context.Context) {
 	for pause(ctx, 12*time.Second+rand.N(20*time.Second), nil) {
 		u := d.units[rand.N(len(d.units))]
 		u.perform(ctx, u.choose())
+	}
+}
+
+// roam keeps the units moving. Only those with an alert report it.
+func (d *demo) roam(ctx context.Context) {
+	for pause(ctx, 10*time.Second, nil) {
+		for _, u := range d.units {
+			u.perform(ctx, (*unit).walk)
+		}
 	}
 }
 

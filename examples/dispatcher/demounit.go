@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/floor"
 )
 
 // The simulated incident.
@@ -34,6 +35,7 @@ type unit struct {
 func newUnit(spec unitSpec, config mcptt.Config) (u *unit, err error) {
 	u = &unit{unitSpec: spec}
 	config.Alias, config.Groups, config.Locator = spec.alias, []mcptt.URI{spec.group}, u
+	config.Floor = floor.On(nil)
 	u.client, err = mcptt.NewClient(config)
 	return u, err
 }
@@ -72,6 +74,11 @@ func (u *unit) choose() move {
 		return (*unit).perilCall
 	}
 	return (*unit).alert
+}
+
+func (u *unit) walk(ctx context.Context) error {
+	position, _ := u.Locate(ctx) // It never fails.
+	return u.client.SetPosition(position)
 }
 
 func (u *unit) alert(ctx context.Context) error {

@@ -40,10 +40,10 @@ func newDesk(client *mcptt.Client, config mcptt.Config, past record, started mil
 	}
 	d.Timeline.add(entry{Kind: kindStarted})
 	for group, note := range d.Alarms {
-		if note.active() && !noteOf(client.State(group)).active() {
+		if note.active() && !d.currentNote(group, note.Private).active() {
 			note.Doubtful = true
 			d.Alarms[group] = note
-			d.Timeline.add(entry{Kind: kindProblem, Group: group, Detail: "Its emergency or imminent peril was not restored, and may still hold."})
+			d.Timeline.add(entry{Kind: kindProblem, Group: group, Private: note.Private, Detail: "Its emergency or imminent peril was not restored, and may still hold."})
 		}
 	}
 	d.takeSnapshots()

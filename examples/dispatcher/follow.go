@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -33,7 +34,7 @@ func (d *desk) apply(event mcptt.Event) {
 	case mcptt.PriorityNotice:
 		d.priorityNoticed(e)
 	case mcptt.StateChanged:
-		d.groupIs(e.Group, e.After)
+		d.groupIs(cmp.Or(e.Group, e.Peer), noteOf(e.After, e.Peer != ""))
 	case mcptt.ConnectionChanged:
 		d.linkIs(e.Connection)
 	case mcptt.AffiliationChanged:
@@ -41,7 +42,7 @@ func (d *desk) apply(event mcptt.Event) {
 			d.Timeline.add(entry{Kind: kindProblem, Group: e.Group.Canonical(), Detail: e.Err.Error()})
 		}
 	case mcptt.Unconfirmed:
-		d.Timeline.add(entry{Kind: kindUnconfirmed, Group: e.Group, Detail: e.Advice})
+		d.Timeline.add(entry{Kind: kindUnconfirmed, Group: cmp.Or(e.Group, e.Peer), Private: e.Peer != "", Detail: e.Advice})
 	case mcptt.Problem:
 		d.Timeline.add(entry{Kind: kindProblem, Detail: e.Err.Error()})
 	case mcptt.Resynchronise:
@@ -53,14 +54,17 @@ func (d *desk) apply(event mcptt.Event) {
 func (d *desk) takeSnapshots() map[cardID]bool {
 	active := map[cardID]bool{}
 	for _, alert := range slices.Backward(d.client.Alerts()) {
-		active[cardIDOf(alert.Group, alert.User)] = true
+		active[cardIDFor(alert)] = true
 		d.alertRaised(alert, false)
 	}
-	for group := range d.Alarms {
-		d.groupIs(group, d.client.State(group))
+	for group, note := range d.Alarms {
+		d.groupIs(group, d.currentNote(group, note.Private))
 	}
 	for group, state := range d.client.States() {
-		d.groupIs(group, state)
+		d.groupIs(group, noteOf(state, false))
+	}
+	for peer := range d.client.PrivateStates() {
+		d.groupIs(peer, d.currentNote(peer, true))
 	}
 	return active
 }
@@ -83,15 +87,26 @@ func (d *desk) resynchronise() {
 func (d *desk) alertRaised(alert mcptt.Alert, repeat bool) {
 	c := newCard(alert)
 	known := d.Cards[c.ID]
-	if known.active() && known.Updated == c.Updated && !repeat {
+	if known.active() && max(known.Updated, known.Moved) == c.Updated && !repeat {
 		return
 	}
 	kind := kindAlert
 	if known.active() && known.Raised == c.Raised {
 		kind, c.Began = kindRepeat, known.Began
 	}
-	d.Timeline.add(entry{Kind: kind, User: c.User, Group: c.Group})
+	d.Timeline.add(c.entry(kind, ""))
 	c.Serial = d.Timeline.last().Serial
+	d.put(c)
+}
+
+// alertMoved changes only where the alert is, and raises no alarm.
+func (d *desk) alertMoved(alert mcptt.Alert) {
+	c := d.Cards[cardIDFor(alert)]
+	if !c.active() {
+		d.alertRaised(alert, false)
+		return
+	}
+	c.Fix, c.Moved = newFix(alert.Position), alert.Updated.UnixMilli()
 	d.put(c)
 }
 
@@ -99,22 +114,8 @@ func (d *desk) alertCancelled(cancel mcptt.AlertCancelled) {
 	if cancel.Dismissed {
 		return // The desk asked for it, and has dealt with the card.
 	}
-	d.alertEnded(cardIDOf(cancel.Group, cancel.User), cancel.By)
+	d.alertEnded(cardIDOf(cmp.Or(cancel.Group, cancel.Peer), cancel.User), cancel.By)
 	d.alertEnded(cardIDOf("", cancel.User), cancel.By) // One that named no group ends with any cancel of its user's.
-}
-
-// alertMoved changes only where the alert is: it needs no new acknowledgement.
-func (d *desk) alertMoved(alert mcptt.Alert) {
-	c := d.Cards[cardIDOf(alert.Group, alert.User)]
-	if !c.active() {
-		d.alertRaised(alert, false)
-		return
-	}
-	c.Fix = newFix(alert.Position)
-	if c.Fix.Taken == 0 {
-		c.Fix.Taken = alert.Updated.UnixMilli()
-	}
-	d.put(c)
 }
 
 func (d *desk) alertEnded(id cardID, by mcptt.URI) {
@@ -122,7 +123,7 @@ func (d *desk) alertEnded(id cardID, by mcptt.URI) {
 	if !c.active() {
 		return
 	}
-	d.Timeline.add(entry{Kind: kindAlertEnded, User: c.User, Group: c.Group, By: by})
+	d.Timeline.add(entry{Kind: kindAlertEnded, User: c.User, Group: c.Group, Private: c.Private, By: by})
 	if !c.Unseen || d.ended >= maxEnded {
 		d.remove(id)
 		return

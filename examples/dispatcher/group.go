@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/mcptt"
 )
@@ -10,6 +12,8 @@ import (
 type groupNote struct {
 	Emergency bool `json:"emergency,omitempty"`
 	Peril     bool `json:"peril,omitempty"`
+	// Private means that this is no group, but the other user of an emergency private call.
+	Private bool `json:"private,omitempty"`
 	// By is the latest user in trouble, and Updated when the group last had news.
 	By      mcptt.URI `json:"by,omitempty"`
 	Updated millis    `json:"updated,omitempty"`
@@ -22,8 +26,22 @@ type groupNote struct {
 }
 
 // noteOf counts a state that is being cancelled as one that still holds.
-func noteOf(state mcptt.State) groupNote {
+func noteOf(state mcptt.State, private bool) groupNote {
+	if private {
+		return privateNote(state.Private())
+	}
 	return groupNote{Emergency: state.MEG != emergency.MEGNoEmergency, Peril: state.MIG != emergency.MIGNoImminentPeril}
+}
+
+func privateNote(state mcptt.PrivateState) groupNote {
+	return groupNote{Private: true, Emergency: state.MEPP != emergency.MEPPNoEmergency}
+}
+
+func (d *desk) currentNote(group mcptt.URI, private bool) groupNote {
+	if private {
+		return privateNote(d.client.PrivateState(group))
+	}
+	return noteOf(d.client.State(group), false)
 }
 
 func (n groupNote) active() bool { return n.Emergency || n.Peril }
@@ -57,18 +75,19 @@ func (d *desk) priorityNoticed(notice mcptt.PriorityNotice) {
 	if notice.Priority == mcptt.ImminentPeril {
 		began, ended = kindPeril, kindPerilEnded
 	}
-	group := notice.Group.Canonical()
+	group := cmp.Or(notice.Group, notice.Peer).Canonical()
 	note := d.Alarms[group]
+	note.Private = notice.Peer != ""
 	held := note.flag(notice.Priority)
 	if notice.Ended {
-		d.Timeline.add(entry{Kind: ended, Group: group, By: notice.User})
+		d.Timeline.add(entry{Kind: ended, Group: group, Private: note.Private, By: notice.User})
 		if note.Doubtful { // No change of state will follow.
 			*held = false
 			d.putNote(group, note)
 		}
 		return
 	}
-	d.Timeline.add(entry{Kind: began, Group: group, User: notice.User})
+	d.Timeline.add(entry{Kind: began, Group: group, Private: note.Private, User: notice.User})
 	switch outranked := notice.Priority == mcptt.ImminentPeril && note.Emergency; {
 	case outranked, *held && (notice.User == "" || note.By.Equal(notice.User)):
 		return
@@ -81,9 +100,10 @@ func (d *desk) priorityNoticed(notice mcptt.PriorityNotice) {
 	d.putNote(group, note)
 }
 
-func (d *desk) groupIs(group mcptt.URI, state mcptt.State) {
+func (d *desk) groupIs(group mcptt.URI, current groupNote) {
 	group = group.Canonical()
-	note, current := d.Alarms[group], noteOf(state)
+	note := d.Alarms[group]
+	note.Private = current.Private
 	if current.Emergency && !note.Emergency || current.Peril && !note.Peril {
 		if !note.active() {
 			note.By = ""

@@ -22,6 +22,7 @@ import (
 	"github.com/mcptt-go/sdk/examples/internal/cli"
 	"github.com/mcptt-go/sdk/examples/internal/connect"
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/floor"
 )
 
 const shutdownTimeout = 2 * time.Second
@@ -45,6 +46,9 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 		return err
 	}
 	defer release()
+	if !o.noFloor {
+		config.Floor = floor.On(nil) // The console never asks for the floor. It only learns who has it.
+	}
 	state, err := openState(o.connection.StateDir, config)
 	if err != nil {
 		return fmt.Errorf("-state-dir: %w", err)

@@ -29,6 +29,7 @@ type options struct {
 	connection *connect.Flags
 	groups     []mcptt.URI
 	listen     string
+	noFloor    bool
 	tls        *tls.Config
 	access     access
 	settings   settings
@@ -42,6 +43,7 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 	group := set.Lookup("group")
 	group.Value, group.Usage = &groups, "a group's `URI`; repeat the flag, or use commas, for several"
 	set.BoolVar(&o.settings.Demo, "demo", false, "start a test server and simulated units, and watch those")
+	set.BoolVar(&o.noFloor, "no-floor", false, "open no port for floor control, and so do not show who is talking")
 	set.StringVar(&o.listen, "listen", "127.0.0.1:8379", "the `ADDRESS` at which to serve the page")
 	set.Var((*list)(&o.access.hosts), "host", "a `NAME` by which browsers reach the console, besides localhost and its addresses")
 	cert := set.String("cert", "", "a PEM `FILE` with the certificate for HTTPS")

@@ -110,13 +110,16 @@ func TestFormat1Opens(t *testing.T) {
 }
 
 func TestTheKeysAddedToFormat1Open(t *testing.T) {
-	past, err := decodeRecord([]byte(contentOf(t, "testdata", "format1-doubts.json")))
+	past, err := decodeRecord([]byte(contentOf(t, "testdata", "format1-added-keys.json")))
 	require.NoError(t, err)
-	id := cardIDOf(fireground, engine)
-	assert.Equal(t, map[cardID]card{id: {
-		ID: id, Group: fireground, User: engine, Raised: 1790000061000, Updated: 1790000061000, Began: 1790000001000, Unconfirmed: true,
-	}}, past.Cards)
+	const formed = "sip:adhoc-1@fire.example"
+	assert.ElementsMatch(t, []card{
+		{ID: cardIDOf(fireground, engine), Group: fireground, User: engine, Raised: 1790000061000, Updated: 1790000061000, Began: 1790000001000, Unconfirmed: true},
+		{ID: cardIDOf(formed, ladder), Group: formed, User: ladder, Raised: 1, Moved: 2, AdHoc: true},
+		{ID: cardIDOf(ladder, ladder), Group: ladder, User: ladder, Raised: 1, Private: true},
+	}, past.stored().Alerts)
 	assert.Equal(t, map[mcptt.URI]groupNote{
+		ladder:     {Emergency: true, Private: true},
 		fireground: {Emergency: true, Updated: 1790000003000, Doubtful: true, Unconfirmed: true},
 		rescue:     {By: ladder, Updated: 1790000003500, Unseen: true},
 	}, past.Alarms)

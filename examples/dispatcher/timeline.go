@@ -38,8 +38,10 @@ type entry struct {
 	Kind   entryKind `json:"kind"`
 	User   mcptt.URI `json:"user,omitempty"`
 	Group  mcptt.URI `json:"group,omitempty"`
-	By     mcptt.URI `json:"by,omitempty"`
-	Detail string    `json:"detail,omitempty"`
+	// Private means that Group is the other user of a private call.
+	Private bool      `json:"private,omitempty"`
+	By      mcptt.URI `json:"by,omitempty"`
+	Detail  string    `json:"detail,omitempty"`
 }
 
 // timeline holds the latest entries, oldest first.

@@ -1,24 +1,28 @@
 package main
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/profile"
 )
 
 // update is one server-sent event. The first on a stream has everything, and each
 // later one what has changed. With no change it is the heartbeat.
 type update struct {
 	// Now lets the page work out ages by the console's clock.
-	Now      millis      `json:"now"`
-	Link     linkView    `json:"link"`
-	Unsaved  string      `json:"unsaved,omitempty"`
-	Settings *settings   `json:"settings,omitempty"`
-	Groups   []groupView `json:"groups,omitzero"`
-	Alerts   []card      `json:"alerts,omitempty"`
-	Gone     []cardID    `json:"gone,omitempty"`
-	Timeline []entry     `json:"timeline,omitempty"`
+	Now      millis    `json:"now"`
+	Link     linkView  `json:"link"`
+	Unsaved  string    `json:"unsaved,omitempty"`
+	Settings *settings `json:"settings,omitempty"`
+	// Names are the display names in the user profile.
+	Names    map[mcptt.URI]string `json:"names,omitzero"`
+	Groups   []groupView          `json:"groups,omitzero"`
+	Alerts   []card               `json:"alerts,omitempty"`
+	Gone     []cardID             `json:"gone,omitempty"`
+	Timeline []entry              `json:"timeline,omitempty"`
 }
 
 // settings are what the page needs to know once.
@@ -44,14 +48,17 @@ type groupView struct {
 	Deaf    bool   `json:"deaf,omitempty"`
 	Refusal string `json:"refusal,omitempty"`
 	InCall  bool   `json:"inCall,omitempty"`
+	// Talker has the floor of the group's call.
+	Talker mcptt.URI `json:"talker,omitempty"`
 }
 
 // cursor is what one page has been sent. A slow page needs no queue: it is sent
 // the difference whenever it is ready.
 type cursor struct {
-	cards  map[cardID]card
-	groups []groupView
-	serial int64
+	cards   map[cardID]card
+	groups  []groupView
+	serial  int64
+	profile *profile.User
 }
 
 // next returns what the page lacks, and a channel that is closed when there is more.
@@ -62,6 +69,12 @@ func (c *cursor) next(d *desk) (u update, changed <-chan struct{}) {
 		u.Link = linkView{Status: link.Status, Server: link.Server, Error: errorText(link.Err), Since: d.since}
 		u.Alerts, u.Gone = c.advance(d.Cards)
 		c.serial = d.Timeline.last().Serial
+		if user := d.client.Profile(); user != nil && user != c.profile {
+			c.profile, u.Names = user, map[mcptt.URI]string{}
+			for id, name := range user.Names {
+				u.Names[id] = clip(name)
+			}
+		}
 		if groups := d.groupViews(); c.groups == nil || !slices.Equal(groups, c.groups) {
 			u.Groups, c.groups = groups, groups
 		}
@@ -91,9 +104,9 @@ func (c *cursor) advance(cards map[cardID]card) (changed []card, gone []cardID) 
 // groupViews lists the watched groups in the operator's order, and then any other
 // that the console hears or that is in trouble.
 func (d *desk) groupViews() []groupView {
-	hearing, inCall := d.client.Hearing(), map[mcptt.URI]bool{}
+	hearing, calls := d.client.Hearing(), map[mcptt.URI]mcptt.CallStatus{}
 	for _, call := range d.client.Calls() {
-		inCall[call.Group().Canonical()] = true
+		calls[cmp.Or(call.Group(), call.Peer()).Canonical()] = call.Status()
 	}
 	views, listed := []groupView{}, map[mcptt.URI]bool{}
 	for _, id := range slices.Concat(d.watched, slices.Sorted(maps.Keys(hearing)), slices.Sorted(maps.Keys(d.Alarms))) {
@@ -101,7 +114,8 @@ func (d *desk) groupViews() []groupView {
 			continue
 		}
 		listed[id] = true
-		view := groupView{ID: id, groupNote: d.Alarms[id], InCall: inCall[id]}
+		call, inCall := calls[id]
+		view := groupView{ID: id, groupNote: d.Alarms[id], InCall: inCall, Talker: call.Floor.Talker}
 		if reason := hearing[id]; reason != nil && d.affiliates {
 			view.Deaf, view.Refusal = true, errorText(reason)
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/mcptt/floor"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -43,7 +44,7 @@ type network struct {
 }
 
 func main() {
-	n := network{server: mcptttest.NewServer(nil), handsets: map[mcptt.URI]*mcptt.Client{}}
+	n := network{server: mcptttest.NewServer(&mcptttest.Options{Floor: true, ForwardLocations: true}), handsets: map[mcptt.URI]*mcptt.Client{}}
 	in, out := json.NewDecoder(os.Stdin), json.NewEncoder(os.Stdout)
 	answer := map[string]string{"server": n.server.URL, "psi": string(n.server.PSI)}
 	for out.Encode(answer) == nil && in.More() {
@@ -93,9 +94,19 @@ func (n *network) obey(ctx context.Context, c command) error {
 	case "cancel-alert":
 		err = handset.CancelAlert(ctx, c.Group, nil)
 	case "emergency-call":
-		_, err = handset.Call(ctx, c.Group, &mcptt.CallOptions{Priority: mcptt.Emergency})
+		_, err = handset.Call(ctx, c.Group, &mcptt.CallOptions{Priority: mcptt.Emergency, NoFloorRequest: true})
 	case "peril-call":
-		_, err = handset.Call(ctx, c.Group, &mcptt.CallOptions{Priority: mcptt.ImminentPeril})
+		_, err = handset.Call(ctx, c.Group, &mcptt.CallOptions{Priority: mcptt.ImminentPeril, NoFloorRequest: true})
+	case "private-emergency":
+		_, err = handset.PrivateCall(ctx, dispatcher, &mcptt.PrivateCallOptions{Priority: mcptt.Emergency, Alert: true})
+	case "ad-hoc-alert":
+		_, err = handset.SendAlert(ctx, mcptt.AdHocGroup, &mcptt.AlertOptions{Criteria: "everyone"})
+	case "move":
+		err = handset.SetPosition(location.At(c.At[0], c.At[1]))
+	case "talk":
+		err = handset.Calls()[0].PressTalk()
+	case "stop":
+		err = handset.Calls()[0].ReleaseTalk()
 	case "await-state":
 		err = awaitState(ctx, handset, c)
 	default:
@@ -109,7 +120,9 @@ func (n *network) handset(c command) (handset *mcptt.Client, err error) {
 		if err := n.server.SetUser(mcptttest.User{ID: c.User, Organisation: c.Organisation}); err != nil {
 			return nil, err
 		}
-		n.handsets[c.User], err = mcptt.NewClient(n.server.Config(c.User))
+		config := n.server.Config(c.User)
+		config.Floor = floor.On(nil)
+		n.handsets[c.User], err = mcptt.NewClient(config)
 	}
 	return n.handsets[c.User], err
 }

@@ -18,9 +18,9 @@ export function cancelAlert(alert) {
     order: { what: "alert", id: alert.id, updated: alert.updated },
     noun: "alert",
     subject: `the alert of ${unitName(alert.user)}`,
-    facts: { Unit: alert.user, Alias: alert.alias, Organisation: alert.organisation, Group: alert.group, Heard: moment(alert.raised, now()) },
+    facts: { Unit: alert.user, Alias: alert.alias, Organisation: alert.organisation, [alert.private ? "Private call with" : "Group"]: alert.group, Heard: moment(alert.raised, now()) },
     inDoubt: alert.unconfirmed || alert.doubtful,
-    effect: "This ends the alert for everyone on the group. Be sure that the unit is safe.",
+    effect: `This ends the alert ${alert.private ? "and the emergency of the private call" : "for everyone on the group"}. Be sure that the unit is safe.`,
   });
 }
 
@@ -30,10 +30,10 @@ export function cancelPriority(group, what) {
   ask({
     order: { what, group: group.id, updated: group.updated },
     noun,
-    subject: `the ${noun} on ${groupName(group.id)}`,
-    facts: { Group: group.id, "Last unit": group.by, "Last heard": moment(group.updated, now()) },
+    subject: `the ${noun} ${group.private ? "with" : "on"} ${groupName(group.id)}`,
+    facts: { [group.private ? "Private call with" : "Group"]: group.id, "Last unit": group.by, "Last heard": moment(group.updated, now()) },
     inDoubt: group.unconfirmed || group.doubtful,
-    effect: `This ends the ${noun} for everyone on the group. The units' alerts stay.`,
+    effect: `This ends the ${noun} for ${group.private ? "both users" : "everyone on the group"}. The units' alerts stay.`,
   });
 }
 

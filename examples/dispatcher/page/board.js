@@ -3,7 +3,7 @@
 import { cancelAlert, markSeen } from "./actions.js";
 import { mayAct, present, readable, unsettle, watching } from "./attention.js";
 import { arrange, byId, fromTemplate, plain, setText, show } from "./dom.js";
-import { count, duration, groupName, moment, number, position, quality, shortName, unitName } from "./format.js";
+import { count, duration, moment, number, placeName, position, quality, shortName, unitName } from "./format.js";
 import { isNew, model, now, stale, tally, unseenAlerts } from "./model.js";
 
 // Rows are made this many at a time, as the operator scrolls.
@@ -41,7 +41,7 @@ class Row {
     for (const flag of ["unseen", "ended", "doubtful", "unconfirmed"]) this.node.classList.toggle(flag, Boolean(alert[flag]));
     const texts = {
       badge: status(alert), name: unitName(alert.user), user: alert.user, alias: alert.alias && `as ${shortName(alert.alias)}`,
-      group: groupName(alert.group), organisation: alert.organisation, position: position(alert.fix),
+      group: placeName(alert), organisation: alert.organisation, position: position(alert.fix),
     };
     for (const [name, text] of Object.entries(texts)) setText(this.part(name), text);
     for (const name of ["user", "alias", "group"]) this.part(name).title = plain(alert[name] ?? "");
@@ -56,7 +56,7 @@ class Row {
     setText(this.part("age"), duration(now() - began));
     setText(this.part("raised"), moment(began, now()));
     setText(this.part("heard"), alert.raised - began > fixLag ? `heard ${moment(alert.raised, now())}` : "");
-    setText(this.part("quality"), quality(alert.fix, now()));
+    setText(this.part("quality"), [quality(alert.fix, now()), alert.moved && (alert.fix?.taken ? "moved" : `moved ${duration(now() - alert.moved)} ago`)].filter(Boolean).join(", "));
     setText(this.part("remark"), remark(alert));
   }
 
@@ -84,7 +84,7 @@ function wanted() {
   const alerts = onlyUnseen.checked ? unseenAlerts() : model.alerts;
   if (words.length === 0) return alerts;
   return alerts.filter((alert) => {
-    const text = [alert.user, alert.alias, alert.organisation, alert.group].join(" ").toLowerCase();
+    const text = [alert.user, alert.alias, alert.organisation, alert.group, unitName(alert.user), placeName(alert)].join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
   });
 }

@@ -3,8 +3,21 @@
 // shortName is the user part of a SIP URI, or any other URI whole.
 export const shortName = (uri = "") => /^sips?:([^@]+)@/i.exec(uri)?.[1] ?? uri;
 
-export const unitName = (uri) => shortName(uri) || "Unknown unit";
-export const groupName = (uri) => shortName(uri) || "No group";
+let names = new Map();
+
+// setNames takes the display names of the user profile, by URI.
+export function setNames(byURI = {}) {
+  names = new Map(Object.entries(byURI));
+}
+
+export const unitName = (uri) => names.get(uri) || shortName(uri) || "Unknown unit";
+export const groupName = (uri) => names.get(uri) || shortName(uri) || "No group";
+
+// placeName is where an alert was raised.
+export function placeName(alert) {
+  if (alert.private) return "Private call";
+  return alert.adHoc ? "Ad hoc group" : groupName(alert.group);
+}
 
 export const number = (n) => n.toLocaleString("en-GB");
 export const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;

@@ -24,7 +24,6 @@ export function renderGroups() {
 function newItem(id) {
   const item = fromTemplate("group");
   const current = () => model.groups.find((group) => group.id === id);
-  setText(item.querySelector(".name"), groupName(id));
   item.querySelector(".name").title = plain(id);
   const on = (name, action) => item.querySelector(`.${name}`).addEventListener("click", (event) => mayAct(event, item, groupName(id)) && action());
   on("mark-seen", () => markSeen([], [current()]));
@@ -34,6 +33,9 @@ function newItem(id) {
 
 function fill(item, group, alerts) {
   const part = (name) => item.querySelector(`.${name}`);
+  setText(part("name"), groupName(group.id));
+  setText(part("emergency"), group.private ? "Private emergency" : "Emergency");
+  setText(part("talker"), group.talker && !stale() ? `${unitName(group.talker)} is talking` : "");
   present(item, [group.updated, group.unseen, group.emergency, group.peril].join());
   item.classList.toggle("unseen", Boolean(group.unseen));
   for (const what of ["emergency", "peril"]) {
@@ -49,7 +51,7 @@ function fill(item, group, alerts) {
   setText(part("alerts"), alerts ? count(alerts, "alert") : "");
   setText(part("news"), [
     group.updated && `${unitName(group.by)}, ${duration(now() - group.updated)} ago`,
-    group.inCall && "in a call",
+    group.inCall && !group.talker && "in a call",
     group.deaf && !stale() && group.refusal,
   ].filter(Boolean).join(" · "));
   return item;

@@ -1,5 +1,7 @@
 // What the page knows. Only the console's updates change it.
 
+import { setNames } from "./format.js";
+
 const maxEntries = 2000;
 
 export const model = {
@@ -32,7 +34,12 @@ export function apply(update) {
   if (update.settings || Math.abs(update.now - now()) > 1000) skew = update.now - Date.now();
   Object.assign(model, { lost: null, heard: update.now, link: update.link, unsaved: update.unsaved, groups: update.groups ?? model.groups });
   if (update.timeline) model.timeline = model.timeline.concat(update.timeline).slice(-maxEntries);
-  if (!update.settings && !update.alerts && !update.gone) return;
+  if (update.settings || update.names) {
+    setNames(update.names);
+    for (const [id, alert] of cards) cards.set(id, { ...alert }); // A row is filled anew only for a new object.
+  } else if (!update.alerts && !update.gone) {
+    return;
+  }
   for (const alert of update.alerts ?? []) cards.set(alert.id, alert);
   for (const id of update.gone ?? []) cards.delete(id);
   model.alerts = [...cards.values()].sort((a, b) => rank(a) - rank(b) || heardAt(b) - heardAt(a) || b.serial - a.serial);

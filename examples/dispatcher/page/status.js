@@ -1,7 +1,7 @@
 // The masthead, the warnings, the alarm bar and the tab's title.
 
 import { arrange, byId, plain, setText, show, warning } from "./dom.js";
-import { clock, count, duration, groupName, moment, number, unitName } from "./format.js";
+import { clock, count, duration, groupName, moment, number, placeName, unitName } from "./format.js";
 import { inTrouble, model, now, stale, tally, unseenAlerts, unseenGroups } from "./model.js";
 
 // An affiliation is confirmed a moment after the link comes up.
@@ -67,14 +67,17 @@ function renderAlarm() {
   const alerts = unseenAlerts();
   const groups = unseenGroups();
   const { fresh, ended } = tally();
-  const emergencies = groups.filter((group) => group.emergency).length;
-  const live = groups.filter(inTrouble).length;
+  const live = groups.filter(inTrouble);
+  const privates = live.filter((group) => group.private).length;
+  const perils = live.filter((group) => !group.emergency).length;
+  const emergencies = live.length - privates - perils;
   const headline = [
     fresh > 0 && count(fresh, "new alert"),
     emergencies > 0 && count(emergencies, "group emergency", "group emergencies"),
-    live > emergencies && count(live - emergencies, "imminent peril"),
+    privates > 0 && count(privates, "private emergency", "private emergencies"),
+    perils > 0 && count(perils, "imminent peril"),
     ended > 0 && `${number(ended)} ended unseen`,
-    groups.length > live && count(groups.length - live, "group's call for help ended unseen", "groups' calls for help ended unseen"),
+    groups.length > live.length && `${count(groups.length - live.length, "emergency or peril", "emergencies or perils")} ended unseen`,
   ].filter(Boolean).join(", ");
   byId("alarm").classList.toggle("ringing", headline !== "");
   setText(byId("alarm-count"), headline || (stale() ? "Not receiving alerts" : "Nothing new"));
@@ -87,15 +90,15 @@ function renderAlarm() {
 function standing() {
   const alerts = tally().active;
   const groups = model.groups.filter(inTrouble).length;
-  const parts = [alerts > 0 && count(alerts, "alert"), groups > 0 && `${count(groups, "group")} in emergency or peril`].filter(Boolean);
+  const parts = [alerts > 0 && count(alerts, "alert"), groups > 0 && count(groups, "emergency or peril", "emergencies or perils")].filter(Boolean);
   return parts.length > 0 ? `Still active: ${parts.join(", ")}` : "";
 }
 
 function latest(alerts, groups) {
   const news = [
-    ...alerts.map((alert) => ({ time: alert.updated, user: alert.user, group: alert.group })),
-    ...groups.map((group) => ({ time: group.updated, user: group.by, group: group.id })),
+    ...alerts.map((alert) => ({ time: alert.updated, user: alert.user, place: placeName(alert) })),
+    ...groups.map((group) => ({ time: group.updated, user: group.by, place: placeName({ group: group.id, private: group.private }) })),
   ];
   const last = news.reduce((a, b) => (b.time > a.time ? b : a));
-  return `Latest: ${unitName(last.user)} on ${groupName(last.group)} at ${moment(last.time, now())}`;
+  return `Latest: ${unitName(last.user)}, ${last.place}, at ${moment(last.time, now())}`;
 }
