@@ -36,10 +36,11 @@ func (h *handset) execute(line lines.Line) {
 	case "cancel-alert":
 		h.runner.Start(done, h.cancelAlert(c.uris[0]))
 	case "dismiss":
-		done(h.client.DismissAlert(h.groupOfAlertBy(c.uris[0]), c.uris[0]))
+		alert := h.alertBy(c.uris[0])
+		done(h.client.DismissAlert(cmp.Or(alert.Group, alert.Peer, h.group), c.uris[0]))
 	case "dismiss-emergency":
-		done(h.client.DismissEmergency(h.group))
-	case "call", "upgrade":
+		done(h.client.DismissEmergency(cmp.Or(c.uris[0], h.group)))
+	case "call", "private", "upgrade":
 		h.startCall(c)
 	case "cancel":
 		h.runner.Start(done, h.cancel(c)...)
@@ -48,7 +49,7 @@ func (h *handset) execute(line lines.Line) {
 	case "stop":
 		h.runner.Start(done, h.talkButton((*mcptt.Call).ReleaseTalk))
 	case "hangup":
-		h.runner.Start(done, h.hangUp)
+		h.runner.Start(done, h.hangUp(c.uris[0]))
 	case "clear":
 		h.client.ClearEmergency()
 		done(nil)
@@ -57,7 +58,7 @@ func (h *handset) execute(line lines.Line) {
 	case "connect", "disconnect", "release":
 		h.runner.Start(done, h.inSession(c))
 	case "state":
-		h.say(report.State(h.group, h.client.State(h.group)))
+		h.say(h.state(c.uris[0]))
 	case "help":
 		fmt.Fprint(h.prose, help)
 		done(nil)
@@ -97,30 +98,48 @@ func (h *handset) move(text string) error {
 // cancelAlert cancels the alert of user or, with none, the handset's own.
 func (h *handset) cancelAlert(user mcptt.URI) ordered.Step {
 	return func(ctx context.Context) error {
-		return h.client.CancelAlert(ctx, h.groupOfAlertBy(user), &mcptt.CancelOptions{User: user})
+		alert := h.alertBy(user)
+		if alert.Peer != "" { // A private alert ends only along with its emergency.
+			return h.cancelPrivately(alert.Peer, mcptt.Emergency, mcptt.CancelOptions{Alert: true, User: user})(ctx)
+		}
+		return h.client.CancelAlert(ctx, cmp.Or(alert.Group, h.group), &mcptt.CancelOptions{User: user})
 	}
 }
 
-// groupOfAlertBy prefers the selected group. An alert can be on another: an ad hoc
-// group, or the profile's dedicated one.
-func (h *handset) groupOfAlertBy(user mcptt.URI) mcptt.URI {
+// alertBy prefers an alert on the selected group. One can be elsewhere: on an ad hoc
+// group, on the profile's dedicated one, or in a private call.
+func (h *handset) alertBy(user mcptt.URI) (found mcptt.Alert) {
 	alerts := h.client.Alerts()
 	for _, own := range h.client.OwnAlerts() {
 		alerts = append(alerts, own.Alert)
 	}
-	var group mcptt.URI
 	for _, alert := range alerts {
-		if alert.User.Equal(cmp.Or(user, h.client.User())) && (group == "" || alert.Group.Equal(h.group)) {
-			group = alert.Group
+		if alert.User.Equal(cmp.Or(user, h.client.User())) && (found.User == "" || alert.Group.Equal(h.group)) {
+			found = alert
 		}
 	}
-	return cmp.Or(group, h.group)
+	return found
+}
+
+// state is the selected group's, or that of private calls with peer.
+func (h *handset) state(peer mcptt.URI) report.Line {
+	if peer != "" {
+		return report.PrivateState(peer, h.client.PrivateState(peer))
+	}
+	return report.State(h.group, h.client.State(h.group))
 }
 
 // startCall places or upgrades the call.
 func (h *handset) startCall(c command) {
 	options := &mcptt.CallOptions{Priority: c.priority, Alert: c.alert, Chat: h.chat, Position: h.position}
 	call := h.currentCall()
+	if c.name == "upgrade" && c.peer == "" && call != nil {
+		c.peer = call.Peer()
+	}
+	if c.peer != "" {
+		h.startPrivateCall(c)
+		return
+	}
 	var granted mcptt.Priority
 	step := func(ctx context.Context) (err error) {
 		switch {
@@ -143,6 +162,9 @@ func (h *handset) startCall(c command) {
 
 // cancel ends a priority: in the group's call if there is one, or else by MESSAGE.
 func (h *handset) cancel(c command) []ordered.Step {
+	if c.peer != "" {
+		return []ordered.Step{h.cancelPrivately(c.peer, c.priority, mcptt.CancelOptions{Alert: c.alert})}
+	}
 	if c.priority == mcptt.Emergency {
 		return []ordered.Step{func(ctx context.Context) error {
 			return h.client.CancelEmergency(ctx, h.group, &mcptt.CancelOptions{Alert: c.alert})
@@ -155,12 +177,14 @@ func (h *handset) cancel(c command) []ordered.Step {
 	return steps
 }
 
-func (h *handset) hangUp(ctx context.Context) error {
-	call := h.currentCall()
-	if call == nil {
-		return errNoCall
+func (h *handset) hangUp(peer mcptt.URI) ordered.Step {
+	return func(ctx context.Context) error {
+		call := h.callWith(peer)
+		if call == nil {
+			return errNoCall
+		}
+		return call.Hangup(ctx)
 	}
-	return call.Hangup(ctx)
 }
 
 // currentCall is the selected group's or, failing that, one that came in on another.

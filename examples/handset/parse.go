@@ -1,10 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/mcptt-go/sdk/mcptt"
@@ -16,10 +16,12 @@ const help = `Commands, one per line:
   position LAT,LON                   the unit has moved
   cancel-alert [USER]                cancel it, or another user's
   dismiss [USER]                     take either off this device, and tell nobody
-  dismiss-emergency                  the same for the group's emergency or peril
+  dismiss-emergency [USER]           the same for an emergency or peril
   call [emergency|peril] [+alert]    place or join the group's call
   upgrade emergency|peril [+alert]   raise the call's priority
   cancel emergency|peril [+alert]    end that priority, with or without a call
+  private USER [emergency] [+alert]  call one user; to act on that call, end
+                                     upgrade, cancel, hangup or state with USER
   talk                               press the talk button, with -floor
   stop                               release it
   hangup                             leave the call
@@ -36,16 +38,17 @@ const help = `Commands, one per line:
 // mostArguments lists the commands.
 var mostArguments = map[string]int{
 	"adhoc": math.MaxInt, "position": 2,
-	"alert": 0, "cancel-alert": 1, "dismiss": 1, "dismiss-emergency": 0,
-	"call": 2, "upgrade": 2, "cancel": 2, "hangup": 0, "clear": 0,
+	"alert": 0, "cancel-alert": 1, "dismiss": 1, "dismiss-emergency": 1,
+	"call": 2, "private": 3, "upgrade": 3, "cancel": 3, "hangup": 1, "clear": 0,
 	"talk": 0, "stop": 0,
-	"preestablish": 0, "connect": 3, "disconnect": 0, "release": 0, "state": 0, "help": 0, "quit": 0,
+	"preestablish": 0, "connect": 3, "disconnect": 0, "release": 0, "state": 1, "help": 0, "quit": 0,
 }
 
 type command struct {
 	name     string
 	priority mcptt.Priority
 	alert    bool
+	peer     mcptt.URI // of a private call
 	uris     [3]mcptt.URI
 	text     string // the rest of the line
 }
@@ -65,7 +68,17 @@ func parse(text string) (c command, err error) {
 		err = fmt.Errorf("unexpected %q: try help", words[most])
 	case c.name == "adhoc" || c.name == "position":
 		c.text = strings.Join(words, " ")
-	case slices.Contains([]string{"call", "upgrade", "cancel"}, c.name):
+	case c.name == "private" && len(words) == 0:
+		err = errors.New("want the user to call")
+	case c.name == "private":
+		c.peer = mcptt.URI(words[0])
+		err = cmp.Or(c.peer.Validate(), c.readPriority(words[1:]))
+	case c.name == "call":
+		err = c.readPriority(words)
+	case c.name == "upgrade" || c.name == "cancel":
+		if last := len(words) - 1; last >= 0 && mcptt.URI(words[last]).Validate() == nil {
+			c.peer, words = mcptt.URI(words[last]), words[:last]
+		}
 		err = c.readPriority(words)
 	default:
 		err = c.readURIs(words)
@@ -86,7 +99,7 @@ func (c *command) readPriority(words []string) error {
 			return fmt.Errorf("unexpected %q: want emergency or peril, and perhaps +alert", word)
 		}
 	}
-	if c.priority == mcptt.Normal && c.name != "call" {
+	if c.priority == mcptt.Normal && c.name != "call" && c.name != "private" {
 		return errors.New("want emergency or peril")
 	}
 	return nil

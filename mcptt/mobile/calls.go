@@ -1,6 +1,7 @@
 package mobile
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -61,7 +62,7 @@ func (c *Client) SetMedia(group string, endpoint *Endpoint) *Result {
 
 func (c *Client) inCall(group string, operation func(*mcptt.Call, context.Context) error) *Result {
 	for _, call := range c.client.Calls() {
-		if call.Group().Equal(mcptt.URI(group)) {
+		if cmp.Or(call.Group(), call.Peer()).Equal(mcptt.URI(group)) {
 			return c.do(func(ctx context.Context) error { return operation(call, ctx) })
 		}
 	}

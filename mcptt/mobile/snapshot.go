@@ -30,6 +30,8 @@ type Alert struct {
 	RaisedMillis, UpdatedMillis int64
 	// AdHoc is whether the server formed the group for this alert.
 	AdHoc bool
+	// Peer is the other user of a private call, whose alert has no Group.
+	Peer string
 
 	// Only Client.OwnAlerts sets these. Failure is why the alert or its cancel is not
 	// through, and Unconfirmed says that the network may hold something other than Status.
@@ -42,14 +44,14 @@ func alertOf(a mcptt.Alert) *Alert {
 	return &Alert{
 		Group: string(a.Group), User: string(a.User), Alias: string(a.Alias), Organisation: a.Organisation,
 		Status: string(a.Status), Position: positionOf(a.Position), RaisedMillis: millis(a.Raised), UpdatedMillis: millis(a.Updated),
-		AdHoc: a.AdHoc,
+		AdHoc: a.AdHoc, Peer: string(a.Peer),
 	}
 }
 
-// Call is a snapshot of a group call.
+// Call is a snapshot of a call. A private one has a Peer and no Group.
 type Call struct {
-	Group, Caller  string
-	Chat, Incoming bool
+	Group, Peer, Caller   string
+	Chat, AdHoc, Incoming bool
 	// Stage is "connecting", "ringing", "active" or "ended".
 	Stage string
 	// Priority is what the network has confirmed: one of the Priority constants.
@@ -61,7 +63,7 @@ type Call struct {
 
 func callOf(s mcptt.CallStatus) *Call {
 	return &Call{
-		Group: string(s.Group), Caller: string(s.Caller), Chat: s.Chat, Incoming: s.Incoming,
+		Group: string(s.Group), Peer: string(s.Peer), Caller: string(s.Caller), Chat: s.Chat, AdHoc: s.AdHoc, Incoming: s.Incoming,
 		Stage: string(s.Stage), Priority: s.Priority.String(), Remote: endpointOf(s.Remote), Floor: floorOf(s.Floor),
 	}
 }

@@ -20,8 +20,8 @@ func Event(event mcptt.Event) Line {
 	case mcptt.AlertRaised:
 		return alert(e)
 	case mcptt.AlertCancelled:
-		text := fmt.Sprintf("alert from %s on %s %s%s", e.User, e.Group, choose(e.Dismissed, "dismissed", "cancelled"), phrase(" by ", e.By))
-		return Line{Type: "alert-cancelled", Group: e.Group, User: e.User, By: e.By, Stage: choose(e.Dismissed, "dismissed", ""), Text: text}
+		text := fmt.Sprintf("alert from %s on %s %s%s", e.User, where(e.Group, e.Peer), choose(e.Dismissed, "dismissed", "cancelled"), phrase(" by ", e.By))
+		return Line{Type: "alert-cancelled", Group: e.Group, Peer: e.Peer, User: e.User, By: e.By, Stage: choose(e.Dismissed, "dismissed", ""), Text: text}
 	case mcptt.AlertProgress:
 		return progress(e)
 	case mcptt.AlertArea:
@@ -41,11 +41,10 @@ func Event(event mcptt.Event) Line {
 	case mcptt.SessionEnded:
 		return Line{Type: "session-ended", Text: "the pre-established session has ended"}.because(e.Err)
 	case mcptt.StateChanged:
-		text := fmt.Sprintf("  [%s] %s", e.Clause, strings.Join(Changes(e.Before, e.After), ", "))
-		return Line{Type: "transition", Group: e.Group, Clause: string(e.Clause), Machines: machines(e.After), Text: text}
+		return transition(e)
 	case mcptt.Unconfirmed:
-		text := string(e.Group) + ": the network's confirmation never came" + phrase(". ", e.Advice)
-		return Line{Type: "unconfirmed", Group: e.Group, Advice: e.Advice, Text: text}
+		text := where(e.Group, e.Peer) + ": the network's confirmation never came" + phrase(". ", e.Advice)
+		return Line{Type: "unconfirmed", Group: e.Group, Peer: e.Peer, Advice: e.Advice, Text: text}
 	case mcptt.Problem:
 		return Problem(e.Err)
 	case mcptt.Resynchronise:
@@ -72,6 +71,21 @@ func Changes(before, after mcptt.State) (changes []string) {
 	return changes
 }
 
+func transition(e mcptt.StateChanged) Line {
+	if e.Peer != "" {
+		line := PrivateState(e.Peer, e.After.Private())
+		line.Type, line.Clause, line.Text = "transition", string(e.Clause), fmt.Sprintf("  [%s] %s", e.Clause, line.Text)
+		return line
+	}
+	text := fmt.Sprintf("  [%s] %s", e.Clause, strings.Join(Changes(e.Before, e.After), ", "))
+	return Line{Type: "transition", Group: e.Group, Clause: string(e.Clause), Machines: machines(e.After), Text: text}
+}
+
+// where names a group, or the private call with a user.
+func where(group, peer mcptt.URI) string {
+	return string(group) + phrase("the private call with ", peer)
+}
+
 func connection(c mcptt.Connection) Line {
 	if c.Status == mcptt.Ready {
 		return Line{Type: "ready", Text: "ready"}
@@ -81,10 +95,10 @@ func connection(c mcptt.Connection) Line {
 }
 
 func alert(e mcptt.AlertRaised) Line {
-	line := Line{Type: "alert", Group: e.Group, User: e.User, Organisation: e.Organisation, Alias: e.Alias, Repeat: e.Repeat}
+	line := Line{Type: "alert", Group: e.Group, Peer: e.Peer, User: e.User, Organisation: e.Organisation, Alias: e.Alias, Repeat: e.Repeat}
 	line.Moved, line.AdHoc = e.Moved, e.AdHoc
 	line.Text = choose(e.Moved, "new position", "EMERGENCY ALERT") + phrase(" from ", e.User) +
-		phrase(" as ", e.Alias) + phrase(" of ", e.Organisation) + phrase(" on ", e.Group)
+		phrase(" as ", e.Alias) + phrase(" of ", e.Organisation) + phrase(" on ", where(e.Group, e.Peer))
 	if point := e.Position.Point; point != nil {
 		latitude, longitude := Degrees(point)
 		line.Latitude, line.Longitude = &latitude, &longitude
@@ -94,8 +108,8 @@ func alert(e mcptt.AlertRaised) Line {
 }
 
 func progress(e mcptt.AlertProgress) Line {
-	line := Line{Type: "alert-progress", Group: e.Group, Stage: string(e.Status), Attempt: e.Attempt}
-	if line.Text = fmt.Sprintf("%s: own alert %s", e.Group, e.Status); e.Attempt > 1 {
+	line := Line{Type: "alert-progress", Group: e.Group, Peer: e.Peer, Stage: string(e.Status), Attempt: e.Attempt}
+	if line.Text = fmt.Sprintf("%s: own alert %s", where(e.Group, e.Peer), e.Status); e.Attempt > 1 {
 		line.Text += fmt.Sprintf(" (attempt %d)", e.Attempt)
 	}
 	return line.because(e.Err)
@@ -104,15 +118,16 @@ func progress(e mcptt.AlertProgress) Line {
 func notice(e mcptt.PriorityNotice) Line {
 	stage := choose(e.Ended, "ended", "begun")
 	return Line{
-		Type: "group-priority", Group: e.Group, User: e.User, Alias: e.Alias, Organisation: e.Organisation,
-		Priority: priorityNames[e.Priority], Stage: stage,
-		Text: fmt.Sprintf("%v on %s %s%s", e.Priority, e.Group, stage, phrase(" by ", e.User)),
+		Type: choose(e.Peer == "", "group-priority", "private-priority"), Group: e.Group, Peer: e.Peer,
+		User: e.User, Alias: e.Alias, Organisation: e.Organisation, Priority: priorityNames[e.Priority], Stage: stage,
+		Text: fmt.Sprintf("%v on %s %s%s", e.Priority, where(e.Group, e.Peer), stage, phrase(" by ", e.User)),
 	}
 }
 
 func call(kind, words string, s mcptt.CallStatus) Line {
-	text := fmt.Sprintf("%s: %s%s %s", s.Group, words, phrase(" from ", s.Caller), s.Stage)
-	return Line{Type: kind, Group: s.Group, User: s.Caller, Stage: string(s.Stage), Text: text}.at(s.Priority).because(s.Err)
+	text := fmt.Sprintf("%s: %s%s %s", where(s.Group, s.Peer), words, phrase(" from ", s.Caller), s.Stage)
+	line := Line{Type: kind, Group: s.Group, Peer: s.Peer, User: s.Caller, AdHoc: s.AdHoc, Stage: string(s.Stage), Text: text}
+	return line.at(s.Priority).because(s.Err)
 }
 
 // phrase is empty if the value is not known.

@@ -23,6 +23,7 @@ type Line struct {
 	OK      *bool     `json:"ok,omitempty"`
 
 	Group        mcptt.URI `json:"group,omitempty"`
+	Peer         mcptt.URI `json:"peer,omitempty"`
 	User         mcptt.URI `json:"user,omitempty"`
 	By           mcptt.URI `json:"by,omitempty"`
 	Organisation string    `json:"org,omitempty"`
@@ -50,18 +51,21 @@ type Line struct {
 	Pending bool   `json:"pending,omitempty"`
 }
 
-// Machines is an [mcptt.State] with the numbers of TS 24.379 annex G.
+// Machines is an [mcptt.State] or an [mcptt.PrivateState], with the numbers of TS 24.379 annex G.
 type Machines struct {
-	Emergency bool `json:"emergency"`
-	MEG       int
-	MEGC      int
-	MEA       int
-	MIG       int
-	MIGC      int
+	Emergency                 bool `json:"emergency"`
+	MEG, MEGC, MEA, MIG, MIGC int  `json:",omitempty"`
+	MEPP, MEPC, MPEA          int  `json:",omitempty"`
 }
 
 func machines(s mcptt.State) *Machines {
-	return &Machines{s.Emergency, int(s.MEG), int(s.MEGC), int(s.MEA), int(s.MIG), int(s.MIGC)}
+	return &Machines{Emergency: s.Emergency, MEG: int(s.MEG), MEGC: int(s.MEGC), MEA: int(s.MEA), MIG: int(s.MIG), MIGC: int(s.MIGC)}
+}
+
+// PrivateState is the answer to a request for the state of private calls with a user.
+func PrivateState(peer mcptt.URI, s mcptt.PrivateState) Line {
+	numbers := &Machines{Emergency: s.Emergency, MEPP: int(s.MEPP), MEPC: int(s.MEPC), MPEA: int(s.MPEA)}
+	return Line{Type: "state", Peer: peer, Machines: numbers, Text: string(peer) + ": " + s.String()}
 }
 
 // State is the answer to a request for a group's state.
