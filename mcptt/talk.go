@@ -52,10 +52,10 @@ type FloorStatus struct {
 // FloorChanged reports each change of a call's floor, and its clause of TS 24.380.
 // Stream.Update is told too, and never waits for the Store as an event may.
 type FloorChanged struct {
-	Call   *Call
-	Group  URI
-	Status FloorStatus
-	Clause emergency.Clause
+	Call        *Call
+	Group, Peer URI
+	Status      FloorStatus
+	Clause      emergency.Clause
 }
 
 func (FloorChanged) event() {}
@@ -91,5 +91,6 @@ func floorStatusOf(s plane.Status) FloorStatus {
 }
 
 func (h callHost) FloorChanged(call *calls.Call, status plane.Status, clause emergency.Clause) {
-	h.c.emit(FloorChanged{h.c.callOf(call), h.c.callOf(call).Group(), floorStatusOf(status), clause})
+	handle := h.c.callOf(call)
+	h.c.emit(FloorChanged{handle, handle.Group(), handle.Peer(), floorStatusOf(status), clause})
 }

@@ -84,7 +84,7 @@ func eventOf(event mcptt.Event) *Event {
 		return &Event{Kind: EventCall, Group: string(e.Status.Group), Peer: string(e.Status.Peer),
 			Call: callOf(e.Status), Failure: failureOf(e.Status.Err)}
 	case mcptt.FloorChanged:
-		return &Event{Kind: EventFloor, Group: string(e.Group), Peer: string(e.Call.Peer()), Floor: floorOf(e.Status), Status: string(e.Status.Stage),
+		return &Event{Kind: EventFloor, Group: string(e.Group), Peer: string(e.Peer), Floor: floorOf(e.Status), Status: string(e.Status.Stage),
 			User: string(e.Status.Talker), Clause: string(e.Clause)}
 	case mcptt.AffiliationChanged:
 		return &Event{Kind: EventAffiliation, Group: string(e.Group), Status: string(e.Status), Failure: failureOf(e.Err)}

@@ -13,7 +13,7 @@ func floor(e mcptt.FloorChanged) Line {
 	if s.Stage == mcptt.FloorOff {
 		return Line{}
 	}
-	text := fmt.Sprintf("%s: floor %s", e.Group, s.Stage)
+	text := fmt.Sprintf("%s: floor %s", where(e.Group, e.Peer), s.Stage)
 	switch {
 	case s.Stage == mcptt.FloorTaken:
 		text += " by " + string(cmp.Or(s.Talker, "another user"))
@@ -21,7 +21,7 @@ func floor(e mcptt.FloorChanged) Line {
 		text += fmt.Sprintf(" in place %d", s.Position)
 	}
 	return Line{
-		Type: "floor", Group: e.Group, Stage: string(s.Stage), User: s.Talker, Alias: s.Alias,
+		Type: "floor", Group: e.Group, Peer: e.Peer, Stage: string(s.Stage), User: s.Talker, Alias: s.Alias,
 		Cause: s.Cause, Reason: s.Reason, Place: s.Position, Text: text + phrase(": ", s.Reason),
 	}
 }
