@@ -1,6 +1,6 @@
 // Package mcptt is an MCPTT client for emergency signalling (3GPP TS 24.379):
-// emergency alerts, and emergency and imminent peril group calls. A handset sends
-// them with it, and a console receives and cancels them.
+// emergency alerts, emergency and imminent peril group calls, and emergency private
+// calls. A handset sends them with it, and a console receives and cancels them.
 //
 // It makes three promises. An alert is never lost silently: it is delivered, or
 // still being tried, or refused with a reason. Nothing is reported as granted that
@@ -18,6 +18,7 @@
 //
 //	Client.SendAlert, Client.CancelAlert     an alert, one's own or another's
 //	Client.Call, Call.Upgrade, Call.Hangup   a group call, at any priority
+//	Client.PrivateCall                       a call with one other user
 //	Call.Answer, Call.Decline                an incoming one
 //	Call.CancelEmergency, Call.CancelImminentPeril
 //	Client.CancelEmergency, Client.CancelImminentPeril   the same with or without a call
