@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/mcptt-go/sdk/examples/internal/cli"
 	"github.com/mcptt-go/sdk/examples/internal/lines"
 	"github.com/mcptt-go/sdk/examples/internal/ordered"
 	"github.com/mcptt-go/sdk/examples/internal/report"
@@ -87,7 +88,7 @@ func (h *handset) sendAdHocAlert(criteria string) ordered.Step {
 
 // move is what a real handset does with each fix of its satellite receiver.
 func (h *handset) move(text string) error {
-	position, err := parsePosition(text)
+	position, err := cli.Position(text)
 	if err != nil {
 		return err
 	}

@@ -8,13 +8,10 @@ import (
 	"context"
 	"errors"
 	"flag"
-	"strconv"
-	"strings"
 
 	"github.com/mcptt-go/sdk/examples/internal/cli"
 	"github.com/mcptt-go/sdk/examples/internal/connect"
 	"github.com/mcptt-go/sdk/examples/internal/report"
-	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 )
 
@@ -37,7 +34,7 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	accessNetwork := flags.String("access-network", "", "the `VALUE` of P-Access-Network-Info")
 	flags.BoolVar(&h.printer.JSON, "json", false, "print one JSON object per line; everything else goes to standard error")
 	flags.Func("position", "where the user is: `LAT,LON` in decimal degrees", func(text string) (err error) {
-		h.position, err = parsePosition(text)
+		h.position, err = cli.Position(text)
 		return err
 	})
 	if err := cli.Parse(flags, args, usage, std.Out); err != nil {
@@ -65,15 +62,4 @@ func run(ctx context.Context, args []string, std cli.Streams) error {
 	}
 	h.serve(ctx, std.In)
 	return nil
-}
-
-func parsePosition(text string) (location.Position, error) {
-	north, east, _ := strings.Cut(text, ",")
-	latitude, latitudeErr := strconv.ParseFloat(strings.TrimSpace(north), 64)
-	longitude, longitudeErr := strconv.ParseFloat(strings.TrimSpace(east), 64)
-	if latitudeErr != nil || longitudeErr != nil {
-		return location.Position{}, errors.New("want LAT,LON in decimal degrees, such as 52.52,13.405")
-	}
-	position := location.At(latitude, longitude)
-	return position, position.Validate()
 }

@@ -83,7 +83,7 @@ func TestAllThatTheServerSaysIsProtected(t *testing.T) {
 }
 
 func TestUnlessItIsDemandedOnlyAUserWhoProtectsGetsProtection(t *testing.T) {
-	withRig(t, mcptttest.Options{Key: &csk}, func(t *testing.T, r *rig) {
+	withRig(t, mcptttest.Options{Key: &csk}, func(_ *testing.T, r *rig) {
 		unit, console := r.connect(unit7, "tcp"), r.member(dispatch)
 		unit.Do(unit.protected(unit.message(alertOn), unit.full()), 200)
 		unit.opened(unit.Take("MESSAGE "))

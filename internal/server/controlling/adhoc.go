@@ -67,7 +67,8 @@ func (s *Server) formGroup(founder *user, criteria string) *group {
 		return nil
 	}
 	g := s.addGroup(GroupPolicy{ID: xmlbody.URI("sip:" + s.name("adhoc") + "@" + s.config.Domain)})
-	g.adHoc, g.affiliated = &adHoc{founder, criteria}, append(members, founder)
+	members = append(members, founder)
+	g.adHoc, g.affiliated = &adHoc{founder, criteria}, members
 	return g
 }
 
