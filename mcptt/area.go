@@ -16,14 +16,18 @@ import (
 // policyPatience is how long the 200 to an area notice waits for Config.Policy.
 const policyPatience = time.Second
 
-// receiveAlertArea is 12.1.1.6. It calls accept once any alert that it raises is on its
-// way to the store, so that a crash after the 200 cannot lose that alert.
+// receiveAlertArea is 12.1.1.6. With a store, it calls accept only once any alert that
+// it raises is on its way there, so that a crash after the 200 cannot lose that alert.
 func (c *Client) receiveAlertArea(n *sipmsg.Notice, accept func()) {
 	entered, named := n.AlertArea == emergency.True, cmp.Or(n.Group, n.AreaGroup)
 	c.emit(AlertArea{Group: named, Entered: entered})
 	if !entered || !c.config.AreaAlerts || c.user.InEmergency() {
 		accept()
 		return
+	}
+	if !c.journal.Works() {
+		accept()
+		accept = func() {}
 	}
 	app.Ask(&c.loop, policyPatience,
 		func(context.Context) (*permit, error) { return c.permitRedButton(named) },

@@ -1,6 +1,8 @@
 package mcptt_test
 
 import (
+	"bytes"
+	"slices"
 	"testing"
 	"time"
 
@@ -185,4 +187,17 @@ func TestAnOrdinaryCallFiresItsTrigger(t *testing.T) {
 		p.established(nil)
 		assert.Equal(p, "call", p.Take("MESSAGE ").Element("TriggerId"))
 	})
+}
+
+func TestAnAreaAlertIsStoredBeforeItsNoticeIsAnswered(t *testing.T) {
+	store := new(mcptt.MemoryStore)
+	withCallPeer(t, func(p *callPeer) {
+		p.Send("MESSAGE " + string(unit7) + " SIP/2.0\nFrom: <sip:mcptt@fire.example>;tag=1\n" +
+			siptest.Info("mcptt-calling-group-id="+string(fire1), "<emergency-alert-area-ind>true</emergency-alert-area-ind>"))
+		assert.Equal(p, "alert-ind=true", p.Expect("MESSAGE ").Says())
+		p.Expect("SIP/2.0 200")
+		records, err := store.Load(unit7)
+		require.NoError(p, err)
+		assert.True(p, slices.ContainsFunc(records, func(r mcptt.Record) bool { return bytes.Contains(r.Value, []byte(`"goal":"raise"`)) }))
+	}, func(c *mcptt.Config) { c.AreaAlerts, c.Store = true, store })
 }
