@@ -1,6 +1,7 @@
 package mcptt_test
 
 import (
+	"bytes"
 	"testing"
 	"time"
 
@@ -57,5 +58,26 @@ func TestAPriorityCallOutlivesAFewConnections(t *testing.T) {
 		_, err := placed()
 		require.ErrorIs(p, err, mcptt.ErrOffline)
 		p.Quiet()
+	})
+}
+
+func TestACallThatRingsIsLeftToRing(t *testing.T) {
+	var probes setting[int]
+	withCallPeer(t, func(p *callPeer) {
+		placed := p.dialUnit8(privateEmergency)
+		invite := p.Expect("INVITE ")
+		p.Reply(invite, 180, callContact)
+		p.pass(30 * time.Second)
+		p.grant(invite, callSDP)
+		_, err := placed()
+		require.NoError(p, err)
+		assert.Zero(p, probes.get(), "some servers read nothing more until the callee answers")
+	}, func(c *mcptt.Config) {
+		c.KeepAlive = time.Hour
+		c.Trace = func(trace mcptt.Trace) {
+			if bytes.HasPrefix(trace.Message, []byte("OPTIONS ")) {
+				probes.change(func(n int) int { return n + 1 })
+			}
+		}
 	})
 }

@@ -67,11 +67,12 @@ type Call struct {
 	// of an emergency that turned out to be over.
 	perilToAsk bool
 
-	endUrgency func()      // set while a priority request is unanswered
-	onSetUp    func(error) // of the user who places or answers it
-	published  publication
-	done       chan struct{}
-	floor      *callFloor // nil without Settings.Floor
+	ringsCallee bool
+	endUrgency  func()      // set while a priority request is unanswered
+	onSetUp     func(error) // of the user who places or answers it
+	published   publication
+	done        chan struct{}
+	floor       *callFloor // nil without Settings.Floor
 }
 
 // publication is what the app was last told of a call.
@@ -144,7 +145,7 @@ func (c *Call) publishChange() bool {
 
 // reviewUrgency has the link watch for silence while a priority call or an upgrade waits.
 func (c *Call) reviewUrgency() {
-	placesPriority := c.beingPlaced() && c.first.intent.Priority > emergency.Normal
+	placesPriority := c.beingPlaced() && !c.ringsCallee && c.first.intent.Priority > emergency.Normal
 	switch urgent := placesPriority || len(c.upgrades) > 0; {
 	case urgent && c.endUrgency == nil:
 		c.endUrgency = c.set.network.Urgent()

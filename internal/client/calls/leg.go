@@ -36,7 +36,7 @@ type leg struct {
 
 func (l *leg) handler() sipua.DialogHandler {
 	return sipua.DialogHandler{
-		OnRequest: l.receive, OnAck: l.acknowledged, OnEnd: l.ended,
+		OnRequest: l.receive, OnRinging: l.ringing, OnAck: l.acknowledged, OnEnd: l.ended,
 		Refresh: l.buildRefresh, OnRefreshed: l.refreshed,
 		InfoPackages: []string{"g.3gpp.mcptt-info"}, EarlyAnswers: true,
 	}
@@ -55,6 +55,15 @@ func (l *leg) invite(req *sip.Request, unbuilt error, then func(wire.Reply)) {
 		}
 		then(re)
 	})
+}
+
+// ringing shows that our INVITE has arrived. From now on the silence is the callee's, and a
+// new connection would only ring that user again.
+func (l *leg) ringing() {
+	if c := l.call; c != nil {
+		c.ringsCallee = true
+		c.reviewUrgency()
+	}
 }
 
 // sender is for a message that tells the peer our Contact.

@@ -69,6 +69,8 @@ func (t *Target) makeWay(priority emergency.Priority) error {
 
 // place gathers what the first request needs, a network, a position and media, and sends it.
 func (c *Call) place() {
+	c.ringsCallee = false
+	c.reviewUrgency()
 	c.first.prepare(wire.TransactionLimit, c.goesOn, c.placingFailed, func() {
 		if c.sessionIsInDoubt() {
 			c.leg.release(c)

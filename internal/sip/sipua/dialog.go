@@ -22,6 +22,8 @@ var (
 type DialogHandler struct {
 	// OnRequest gets the peer's requests other than ACK, CANCEL and BYE, even one that overtakes the 2xx to our INVITE.
 	OnRequest func(*ServerTx)
+	// OnRinging reports the first provisional response, other than 100, to the INVITE that begins the dialog.
+	OnRinging func()
 	// OnAck gets the ACK of each of our 2xx, once.
 	OnAck func(*sip.Request)
 	// OnEnd reports the end: nil for the peer's BYE. It is not called after End, nor when our INVITE fails.

@@ -138,6 +138,9 @@ func (inv *invitation) proceed(status int) {
 	case status > sip.StatusTrying && !inv.ringing:
 		inv.ringing = true
 		a.arm(&inv.deadline, ringingDeadline, inv.overdue)
+		if report := inv.dialog.handler.OnRinging; report != nil && inv.first {
+			a.protect(report)
+		}
 	case !inv.deadline.armed():
 		a.arm(&inv.deadline, tryingDeadline, inv.overdue)
 	}
