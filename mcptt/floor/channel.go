@@ -34,6 +34,9 @@ type channel struct {
 	stopKeepAlive          func()
 	stopLookUp             func()
 
+	// early came before the server's address was known.
+	early []floormsg.Message
+
 	call    *call
 	session *session // nil unless pre-established
 	// unclaimed came while there was no call. They may have overtaken the Connect of the next.
@@ -130,6 +133,7 @@ func (ch *channel) problem(err error) {
 }
 
 func (ch *channel) receive(m floormsg.Message) {
+	ch.receiveEarly() // Nothing may overtake them.
 	switch negotiated := ch.remote.SSRC != 0; {
 	case ch.closed, negotiated && m.SSRC != ch.wantedSSRC:
 	case m.Kind.IsCallControl():

@@ -61,6 +61,8 @@ type participant struct {
 	offer offer
 	// askIfPassedOver is set while an urgent call relies on the implicit request of its set-up.
 	askIfPassedOver bool
+	// mayReclaim is set from an urgent call or upgrade until the user lets go, or has asked for a lost floor back.
+	mayReclaim bool
 	// dualFloor is the bit that a Floor Release echoes (6.2.4.5.4).
 	dualFloor floormsg.Indicator
 
@@ -123,7 +125,7 @@ func (p *participant) refused() { p.offer = noOffer }
 // answered starts the participant (6.2.4.2.2, 6.2.4.2.3), or takes the answer to an upgrade in the same way.
 func (p *participant) answered(a answer) (t transition) {
 	settingUp, offer, pressed := p.state == startStop, p.offer, p.held
-	p.offer = noOffer
+	p.offer, p.mayReclaim = noOffer, a.urgent
 	if p.state == hasPermission {
 		return t // The user is talking, perhaps on a grant that overtook this answer.
 	}
@@ -181,7 +183,7 @@ func (p *participant) press() (t transition) {
 
 // letGo is the end of that wish.
 func (p *participant) letGo() (t transition) {
-	p.held = false
+	p.held, p.mayReclaim = false, false
 	if p.offer == offerWanted {
 		p.offer = offerRegretted
 	}

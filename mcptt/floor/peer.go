@@ -49,14 +49,18 @@ func (ch *channel) SetRemote(remote sipmsg.Media) {
 }
 
 func (ch *channel) meet(address netip.Addr) {
-	early := ch.port.SetPeer(netip.AddrPortFrom(address, ch.peer.port))
+	ch.early = ch.port.SetPeer(netip.AddrPortFrom(address, ch.peer.port))
 	ch.keepAlive()
-	if len(early) > 0 { // They wait until the client has finished with the answer that they overtook.
-		ch.client.After(0, func() {
-			for _, m := range early {
-				ch.receive(m)
-			}
-		})
+	if len(ch.early) > 0 { // They wait until the client has finished with the answer that they overtook.
+		ch.client.After(0, ch.receiveEarly)
+	}
+}
+
+func (ch *channel) receiveEarly() {
+	early := ch.early
+	ch.early = nil
+	for _, m := range early {
+		ch.receive(m)
 	}
 }
 

@@ -197,9 +197,7 @@ func (p *participant) idle(t *transition, m floormsg.Message) {
 	case p.state == hasPermission && m.Indicator&severalTalkers != 0:
 		t.took("6.2.4.5.7")
 	case p.state == hasPermission: // Nobody hears the user any more.
-		t.took("6.2.4.5 floor-lost")
-		p.held = false
-		p.enter(noPermission, plane.Idle)
+		p.floorLost(t, plane.Idle)
 	case p.state == pendingRelease:
 		t.took("6.2.4.6.4")
 		p.released(t, plane.Idle)
@@ -234,9 +232,7 @@ func (p *participant) taken(t *transition, m floormsg.Message) {
 	case p.state == hasPermission && m.Indicator&severalTalkers != 0:
 		t.took("6.2.4.5.8")
 	case p.state == hasPermission: // The Floor Revoke was lost.
-		t.took("6.2.4.5 floor-lost")
-		p.held = false
-		p.enter(noPermission, plane.Taken)
+		p.floorLost(t, plane.Taken)
 	case p.state == pendingRelease:
 		t.took("6.2.4.6.5")
 		p.released(t, plane.Taken)
@@ -246,6 +242,18 @@ func (p *participant) taken(t *transition, m floormsg.Message) {
 		p.enter(noPermission, plane.Taken)
 	default:
 		t.took("6.2.4.9.3")
+	}
+}
+
+// floorLost stops a talker who was not revoked. The message may also be an old one that the grant overtook, so a user
+// in danger asks once more, and the server repeats its grant if that still stands.
+func (p *participant) floorLost(t *transition, stage plane.Stage) {
+	t.took("6.2.4.5 floor-lost")
+	p.enter(noPermission, stage)
+	p.held, p.mayReclaim = p.mayReclaim && p.priority > emergency.Normal, false
+	if p.held {
+		t.took("6.2.4.5 reclaim")
+		t.send = append(t.send, p.floorRequest())
 	}
 }
 

@@ -86,6 +86,7 @@ func (l *lab) start(config mcptt.Config, options floor.Options) *unit {
 	l.Cleanup(func() { _ = u.Close() })
 	u.events = u.Events(l.ctx)
 	require.NoError(l, u.WaitReady(l.ctx))
+	synctest.Wait() // The affiliation follows.
 	return u
 }
 

@@ -49,25 +49,26 @@ func (s *step) String() string {
 	return s.before.String() + ", " + s.input
 }
 
-// place is all that tells one walker from another.
+// place is all that tells one walker from another. Whether speech was heard decides only whether T103 starts, and
+// the walk lets that run out at any time.
 type place struct {
 	settings
 	witness
-	state                              state
-	status                             plane.Status
-	waiting                            timer
-	tried                              int
-	offer                              offer
-	dualFloor                          floormsg.Indicator
-	held, hearsSpeech, askIfPassedOver bool
-	stored                             string
+	state                             state
+	status                            plane.Status
+	waiting                           timer
+	tried                             int
+	offer                             offer
+	dualFloor                         floormsg.Indicator
+	held, askIfPassedOver, mayReclaim bool
+	stored                            string
 }
 
 func (w *walker) place() place {
 	p := &w.machine
 	return place{
 		p.settings, w.witness, p.state, p.status, p.waiting, p.tried, p.offer, p.dualFloor,
-		p.held, p.hearsSpeech, p.askIfPassedOver, describeAll(p.stored, describeMessage),
+		p.held, p.askIfPassedOver, p.mayReclaim, describeAll(p.stored, describeMessage),
 	}
 }
 
