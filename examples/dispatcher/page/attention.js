@@ -41,16 +41,17 @@ function inSight(node) {
   const frame = node.closest(".scroll").getBoundingClientRect();
   const covered = [".bars", node.closest("table") && "thead"].filter(Boolean).map((cover) => document.querySelector(cover).getBoundingClientRect().bottom);
   // The name is in the upper part of an item.
-  return box.top + 10 >= Math.max(frame.top, ...covered) && box.top + box.height * 0.6 <= Math.min(frame.bottom, innerHeight);
+  return box.top + 10 >= Math.max(frame.top, ...covered) && box.top + Math.min(box.height * 0.6, 50) <= Math.min(frame.bottom, innerHeight);
 }
 
 const past = (time) => performance.now() - time >= readingTime;
 
 // review notes what is in sight, and dims the buttons of what has just changed or moved.
 function review() {
-  const looking = !document.hidden;
+  // What comes while a dialogue is open may lie behind it.
+  const from = document.querySelector("dialog[open]") ? Infinity : performance.now();
   for (const [node, item] of items) {
-    item.shown = looking && node.isConnected && inSight(node) ? Math.min(item.shown, performance.now()) : Infinity;
+    item.shown = !document.hidden && node.isConnected && inSight(node) ? Math.min(item.shown, from) : Infinity;
   }
   for (const [node, item] of items) {
     node.toggleAttribute("data-readable", past(item.shown));

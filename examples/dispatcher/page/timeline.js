@@ -5,7 +5,12 @@ import { day, groupName, moment, unitName } from "./format.js";
 import { model, now } from "./model.js";
 
 const unit = (uri) => element("bdi", "", unitName(uri));
-const on = (entry) => (entry.group ? [entry.private ? " in a private call with " : " on ", element("bdi", "", groupName(entry.group))] : []);
+
+function on({ group, user, private: isPrivate }) {
+  if (isPrivate && group === user) return [" in a private call"];
+  return group ? [isPrivate ? " in a private call with " : " on ", element("bdi", "", groupName(group))] : [];
+}
+
 const by = (entry) => (entry.by ? [" cancelled by ", unit(entry.by)] : [" ended"]);
 const detail = (entry) => (entry.detail ? [": ", entry.detail] : []);
 
