@@ -34,7 +34,7 @@ func TestAlertsArePrintedAgainAfterEventsWereDropped(t *testing.T) {
 		require.NoError(t, err)
 	}
 	for e := range events {
-		if raised, ok := e.Event.(mcptt.AlertRaised); ok && raised.Alert.User == radio2 && e.Client.User() == radio1 {
+		if raised, ok := e.Event.(mcptt.AlertRaised); ok && raised.User == radio2 && e.Client.User() == radio1 {
 			break
 		}
 	}

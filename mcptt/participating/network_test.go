@@ -36,7 +36,7 @@ func TestRedirectionIsFollowedAFewTimes(t *testing.T) {
 }
 
 func TestSIPSRouteIsNeverSentInClear(t *testing.T) {
-	withRig(t, nil, func(t *testing.T, r *rig) {
+	withRig(t, nil, func(_ *testing.T, r *rig) {
 		r.relay(message(fire1, raise))
 		r.directory.SetRoute(fire2, participating.Route{PSI: "sips:controlling@fire.example", Server: "tcp://10.0.0.3:5060"})
 		r.core.Do(message(fire2, raise), 504)
@@ -59,7 +59,7 @@ func TestReceiptOnANewConnectionReachesTheUser(t *testing.T) {
 }
 
 func TestReceiptThroughTheCoreIsKnownByItsAssertedIdentity(t *testing.T) {
-	withRig(t, nil, func(t *testing.T, r *rig) {
+	withRig(t, nil, func(_ *testing.T, r *rig) {
 		r.listener = r.listen("10.0.0.1")
 		r.directory.SetRoute("", participating.Route{PSI: "sip:controlling@fire.example", Server: "tcp://10.0.0.1:5060"})
 		r.relay(message(fire1, raise))
