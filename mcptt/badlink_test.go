@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/internal/testonly/simnet"
+	"github.com/mcptt-go/sdk/internal/testonly/siptest"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
@@ -221,6 +222,70 @@ func TestAlertDoesNotWaitForACallThatRings(t *testing.T) {
 		assert.Len(b, b.server.Alerts(), 1)
 		b.unit.requireState(fire1, "set MEG=2 MEGC=3 MEA=3")
 	})
+}
+
+// deafConn is a server that reads one request, and then nothing until it hears again.
+type deafConn struct {
+	net.Conn
+	hears chan struct{}
+	read  bool
+}
+
+func (c *deafConn) Read(p []byte) (int, error) {
+	if c.read {
+		<-c.hears
+	}
+	c.read = true
+	return c.Conn.Read(p)
+}
+
+func TestCallThatRingsIsNotPlacedAgain(t *testing.T) {
+	for _, options := range []*mcptt.CallOptions{asEmergency, asEmergencyWithAlert} {
+		inLab(t, mcptttest.Options{}, func(l *lab) {
+			listener, err := l.network.Host("127.0.0.2").Listen("tcp", ":5060")
+			require.NoError(l, err)
+			defer listener.Close()
+			d := l.start(unit7, atCallPeer("tcp"), func(c *mcptt.Config) { c.KeepAlive = 0 })
+			conn, err := listener.Accept()
+			require.NoError(l, err)
+			deaf := &deafConn{Conn: conn, hears: make(chan struct{})}
+			p := &callPeer{lab: l, client: d, Peer: siptest.Attach(l.T, deaf)}
+
+			placed := p.dial(l.ctx, fire1, options)
+			invite := p.Expect("INVITE ")
+			p.Reply(invite, 180, "")
+			if options.Alert { // It goes by MESSAGE, and has to take a second connection.
+				conn, err := listener.Accept()
+				require.NoError(l, err)
+				second := siptest.Attach(l.T, conn)
+				second.Take("MESSAGE ")
+				defer second.Quiet()
+			}
+			l.pass(8 * time.Second)
+			p.Reply(invite, 200, callContact+callSDP)
+			call, err := placed()
+			require.NoError(l, err)
+			close(deaf.hears)
+			l.pass(10 * time.Second)
+			assert.Equal(l, mcptt.CallActive, call.Status().Stage)
+			assert.Equal(l, map[bool]int{false: 1, true: 2}[options.Alert], d.host.Connections())
+		})
+	}
+}
+
+func TestCallIsPlacedAgainIfItsConnectionDiesAfter100(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		placed := p.dial(p.ctx, fire1, asEmergency)
+		p.Reply(p.Expect("INVITE "), 100, "")
+		p.settle()
+		p.client.host.Forget()
+		assert.Less(p, took(func() {
+			p.acceptConnection()
+			p.grant(p.Expect("INVITE "), callSDP)
+		}), 12*time.Second)
+		_, err := placed()
+		require.NoError(p, err)
+	}, func(c *mcptt.Config) { c.KeepAlive = 0 })
 }
 
 func TestSlowLinkIsNotADeadOne(t *testing.T) {

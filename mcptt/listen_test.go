@@ -145,10 +145,10 @@ func TestTLSContactTakesOnlyTheServersCertificate(t *testing.T) {
 			c.TLS = &tls.Config{RootCAs: ca.roots, ServerName: "mcx.fire.example", Certificates: ca.issue("sip:unit7@fire.example")}
 		})
 		contact := hostPortIn(siptest.Attach(l.T, <-server).Expect("REGISTER ").Header("Contact"))
-		as := func(name string) net.Conn {
+		as := func(name string) *tls.Conn {
 			return tls.Client(l.dialFrom(l.serverHost, "tcp", contact), &tls.Config{InsecureSkipVerify: true, Certificates: ca.issue(name)})
 		}
-		siptest.Attach(l.T, as("sip:unit8@fire.example")).Send(reachHead + alertOfUnit8())
+		require.NoError(l, as("sip:unit8@fire.example").Handshake()) // In TLS 1.3, the verdict comes later.
 		require.ErrorIs(l, next[mcptt.Problem](d).Err, mcptt.ErrCertificate)
 		siptest.Attach(l.T, l.dialFrom(l.serverHost, "tcp", contact)).Send(reachHead + alertOfUnit8())
 		l.settle()

@@ -56,7 +56,7 @@ func TestSleepIsNoticedWithoutBeingTold(t *testing.T) {
 		assert.Len(l, l.server.Requests("REGISTER"), 1, "nothing was due")
 
 		p.sleep(2 * time.Hour)
-		l.server.Deregister(unit7, "")
+		require.NoError(l, l.server.Deregister(unit7, ""))
 		l.pass(10 * time.Second)
 		assert.True(l, l.server.User(unit7).Registered)
 	})

@@ -201,7 +201,7 @@ func alertsUnderLoss(ctx context.Context, handsets int, loss float64) ([]time.Du
 	joined.Add(handsets)
 	for n := range handsets {
 		done.Go(func() {
-			turn := time.Duration(n) * 2 * time.Millisecond
+			turn := time.Duration(n) * 10 * time.Millisecond // They are not to wait for each other's CPU.
 			time.Sleep(turn)
 			h, err := r.start(n, r.overUDP)
 			if err == nil {

@@ -103,8 +103,8 @@ func (c *connection) lost(err error) {
 func (c *connection) retire(keepCalls bool) {
 	c.retired, c.keepsCalls = true, keepCalls
 	c.link.retired = append(c.link.retired, c)
-	if keepCalls {
-		for _, d := range c.link.dialogs() {
+	for _, d := range c.link.dialogs() {
+		if keepCalls || d.state == inviting { // its INVITE has named this connection
 			c.keep(d)
 		}
 	}
@@ -144,6 +144,22 @@ func (c *connection) hasCalls() bool {
 	return len(c.dialogs) > 0 || c.keepsCalls && c.ringing()
 }
 
+func (c *connection) hasInviteUnderWay() bool {
+	return slices.ContainsFunc(c.requests(), (*transaction).underWay)
+}
+
+// requests returns ours that have no final response, oldest first on each flow.
+func (c *connection) requests() (pending []*transaction) {
+	for _, f := range c.flows() {
+		for entry := f.dependants.Front(); entry != nil; entry = entry.Next() {
+			if t, ours := entry.Value.(*transaction); ours {
+				pending = append(pending, t)
+			}
+		}
+	}
+	return pending
+}
+
 func (c *connection) closeIfUnused() {
 	inUse := slices.ContainsFunc(c.flows(), func(f *Flow) bool { return f.dependants.Len() > 0 })
 	switch {
@@ -156,19 +172,11 @@ func (c *connection) closeIfUnused() {
 	}
 }
 
-// failRequests ends the wait of every request of ours on the connection, so that it can take another.
+// failRequests ends the wait of every request of ours that may not have arrived, so that it can take another way.
 func (c *connection) failRequests(cause error) {
-	var waiting []*transaction
-	for _, f := range c.flows() {
-		for entry := f.dependants.Front(); entry != nil; entry = entry.Next() {
-			if t, ours := entry.Value.(*transaction); ours && t.key.method != probeMethod {
-				waiting = append(waiting, t)
-			}
-		}
-	}
 	c.detour.release(nil)
-	for _, t := range waiting {
-		if t.entry != nil {
+	for _, t := range c.requests() {
+		if t.entry != nil && t.key.method != probeMethod && !t.underWay() {
 			c.link.agent.protect(func() { t.fail(fmt.Errorf("%w: %w", ErrTransport, cause)) })
 		}
 	}

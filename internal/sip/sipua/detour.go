@@ -20,6 +20,7 @@ type detour struct {
 	cancelDial context.CancelFunc // nil unless dialling
 	patience   Timer              // armed while requests are held
 	held       []func(*Flow)
+	heldSince  time.Duration
 	notBefore  time.Duration
 }
 
@@ -51,7 +52,8 @@ func (c *connection) dialDetour() {
 	if server := c.flow.remote; server.IsValid() {
 		target.Host, target.Port = server.Addr().String(), server.Port()
 	}
-	c.flow.noteWait()
+	d.heldSince = a.now()
+	c.link.watchSoon()
 	a.arm(&d.patience, detourPatience, func() { d.release(c.flow) })
 	dial := func(ctx context.Context) (dialled, error) { return c.link.config.dial(ctx, target) }
 	d.cancelDial = a.inBackground(dial, func(result dialled, err error) {

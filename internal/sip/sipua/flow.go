@@ -47,10 +47,9 @@ type Flow struct {
 	spoke        bool       // a message has arrived
 	closed       bool
 
-	heardAt   time.Duration // or when the flow was opened
-	busySince time.Duration // when the requests last rose from none
-	probe     *transaction  // that of an urgent link, until anything is heard
-	probedAt  time.Duration
+	heardAt  time.Duration // or when the flow was opened
+	probe    *transaction  // that of an urgent link, until anything is heard
+	probedAt time.Duration
 }
 
 // dependant is a transaction that cannot outlive its flow.
@@ -172,18 +171,15 @@ func (f *Flow) heard() {
 
 func (f *Flow) silence() time.Duration { return f.agent.now() - f.heardAt }
 
-// noteWait comes before each request that will wait for an answer.
-func (f *Flow) noteWait() {
-	if f.requests == 0 {
-		f.busySince = f.agent.now()
+// oldestUnanswered returns the request that has waited longest for proof that it arrived, or nil.
+func (f *Flow) oldestUnanswered() *transaction {
+	for entry := f.dependants.Front(); entry != nil; entry = entry.Next() {
+		if t, ours := entry.Value.(*transaction); ours && !t.underWay() {
+			return t
+		}
 	}
-	if f.connection != nil {
-		f.connection.link.watchSoon()
-	}
+	return nil
 }
-
-// silentSince returns since when the pending requests have met nothing but silence.
-func (f *Flow) silentSince() time.Duration { return max(f.heardAt, f.busySince) }
 
 // sendRequest queues a request with this flow's Via. After an error, nothing was sent.
 func (f *Flow) sendRequest(e envelope) error {

@@ -117,9 +117,10 @@ func (c *connection) prevail() {
 		return
 	}
 	old.failRequests(ErrMoved)
-	if old.hasCalls() {
+	switch {
+	case old.hasCalls() && old.keepsCalls:
 		old.flow.monitor.probe()
-	} else {
+	case !old.hasCalls() && !old.hasInviteUnderWay():
 		old.close(ErrMoved, 0)
 	}
 }

@@ -41,6 +41,7 @@ type transaction struct {
 	sentAt   time.Duration
 	interval time.Duration
 	answered bool          // a response has come
+	ringing  bool          // one of them was a 1xx other than 100
 	steady   time.Duration // if set, the interval grows no further
 	timer    Timer
 }
@@ -72,13 +73,19 @@ func (t *transaction) transmit(f *Flow) {
 	t.state, t.flow, t.sentAt = calling, f, t.agent.now()
 	t.agent.clients[t.key] = t
 	t.entry = f.dependants.PushBack(t)
-	f.noteWait()
+	if f.connection != nil {
+		f.connection.link.watchSoon()
+	}
 	f.requests++
 	if t.interval = t1; f.reliable() {
 		t.interval = suspectAfter
 	}
 	t.agent.arm(&t.timer, t.interval, t.tick)
 }
+
+// underWay reports whether the server has taken an INVITE in hand. Its silence then proves nothing: it may be waiting
+// for a person, and some servers read nothing more from the connection meanwhile.
+func (t *transaction) underWay() bool { return t.key.method == sip.INVITE && t.state == proceeding }
 
 // repeatAfter brings the first repeat of a datagram forward.
 func (t *transaction) repeatAfter(interval time.Duration) {
@@ -150,8 +157,9 @@ func (t *transaction) receiveForInvite(res *sip.Response) {
 	switch open := t.state == calling || t.state == proceeding; {
 	case open && res.IsProvisional():
 		if t.state == calling {
-			t.timer.Stop() // any later timer is that of a CANCEL
+			t.agent.arm(&t.timer, suspectAfter, t.suspectUnlessRinging) // any later timer is that of a CANCEL
 		}
+		t.ringing = t.ringing || res.StatusCode > sip.StatusTrying
 		t.state = proceeding
 		t.report(res, nil)
 	case open && res.IsSuccess():
@@ -172,6 +180,12 @@ func (t *transaction) receiveForInvite(res *sip.Response) {
 		t.report(res, nil)
 	case t.state == completed && res.StatusCode >= 300:
 		_ = t.flow.sendRequest(t.envelope)
+	}
+}
+
+func (t *transaction) suspectUnlessRinging() {
+	if !t.ringing {
+		t.flow.monitor.suspect()
 	}
 }
 

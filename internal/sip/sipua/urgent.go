@@ -62,7 +62,7 @@ func (l *Link) watch() {
 		c.watch()
 	}
 	for _, c := range l.retired {
-		if c.keepsCalls && !c.doubted && c.flow.usable() {
+		if len(c.dialogs) > 0 && !c.doubted && c.flow.usable() {
 			c.watch()
 		}
 	}
@@ -71,14 +71,21 @@ func (l *Link) watch() {
 func (c *connection) watch() {
 	l, patience := c.link, c.link.patience()
 	for _, f := range c.flows() {
-		waiting := f.requests > 0 || f == c.flow && len(c.detour.held) > 0
-		if waiting && f.probe == nil {
-			l.whenOverdue(f.silentSince()+patience<<min(l.urgency.probes, maxProbeDoublings), func() { l.probe(f) })
+		if since, waiting := c.waitingSince(f); waiting && f.probe == nil {
+			l.whenOverdue(max(since, f.heardAt)+patience<<min(l.urgency.probes, maxProbeDoublings), func() { l.probe(f) })
 		}
 		if f.probe != nil {
 			l.whenOverdue(f.probedAt+f.probePatience(patience), c.foundSilent)
 		}
 	}
+}
+
+// waitingSince returns since when a request has waited for a first word on f. One that is held for a detour counts.
+func (c *connection) waitingSince(f *Flow) (since time.Duration, waiting bool) {
+	if t := f.oldestUnanswered(); t != nil {
+		return t.sentAt, true
+	}
+	return c.detour.heldSince, f == c.flow && len(c.detour.held) > 0
 }
 
 // whenOverdue acts now if the time has come, and otherwise has the watch look again then.
