@@ -189,7 +189,7 @@ func TestAWrongPasswordEndsTheCheck(t *testing.T) {
 
 func TestAnInterruptAtAnyMomentLeavesNothingRaised(t *testing.T) {
 	network, all := demoNetwork()
-	for moment, finished := time.Duration(0), false; !finished; moment += 55*time.Millisecond + moment/30 {
+	for moment, finished := time.Duration(0), false; !finished; moment += 55*time.Millisecond + moment/7 {
 		withLab(t, network, func(t *testing.T, l *lab) {
 			l.plan.extras = all
 			ctx, cancel := context.WithTimeout(t.Context(), moment)

@@ -6,8 +6,8 @@
 //
 // One [Server] plays the IMS core, the participating function and the controlling function. It does registration,
 // service authorisation, affiliation, alerts, emergency and imminent peril group calls, pre-established sessions,
-// location requests and XCAP. With [Options].Floor it does floor control too. It is not for production: it
-// believes whoever has no password.
+// private calls, ad hoc alerts, location requests, area notices, XML protection, key management and XCAP.
+// With [Options].Floor it does floor control too. It is not for production: it believes whoever has no password.
 //
 // # Users and groups
 //
