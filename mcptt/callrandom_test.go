@@ -80,6 +80,7 @@ func (b *callBrawl) start(l *lab, dialect sipmsg.Dialect) {
 			return mcptt.Stream{Local: callMediaAt(4000), Close: func() { b.openStreams.Add(-1) }}, nil
 		}
 	})
+	l.join(unit8, func(c *mcptt.Config) { c.Groups, c.ManualAnswer = nil, b.IntN(4) == 0 }) // It takes private calls.
 	l.network.SetFaults(simnet.Faults{MinDelay: 5 * time.Millisecond, MaxDelay: 60 * time.Millisecond, Loss: 0.05, Duplication: 0.05})
 }
 
@@ -114,8 +115,10 @@ func (b *callBrawl) userActs() {
 	options := &mcptt.CallOptions{Priority: pickOne(b, mcptt.Normal, mcptt.ImminentPeril, mcptt.Emergency), Alert: b.IntN(3) == 0}
 	cancel := &mcptt.CancelOptions{Alert: b.IntN(2) == 0, User: pickOne(b, "", "", unit8)}
 	place := func(ctx context.Context) error { _, err := c.Call(ctx, group, options); return err }
+	private := &mcptt.PrivateCallOptions{Priority: pickOne(b, mcptt.Normal, mcptt.Emergency), Alert: options.Alert, NoFloorControl: b.IntN(2) == 0}
 	operations := []func(context.Context) error{
 		place, place, place, b.preEstablishOrRelease,
+		func(ctx context.Context) error { _, err := c.PrivateCall(ctx, unit8, private); return err },
 		func(ctx context.Context) error { return c.CancelEmergency(ctx, group, cancel) },
 		func(ctx context.Context) error { return c.CancelImminentPeril(ctx, group) },
 		func(ctx context.Context) error { return c.CancelAlert(ctx, group, cancel) },
@@ -153,6 +156,9 @@ func (b *callBrawl) serverActs() {
 	content := mcptttest.Content{Info: xmlbody.Info{
 		CallingUser: unit8, CallingGroup: group, Indications: b.indications(), OriginatedBy: pickOne(b, "", "", unit7),
 	}}
+	if b.IntN(5) == 0 {
+		content.Info.SessionType, content.Info.CallingGroup = xmlbody.Private, ""
+	}
 	ctx := b.lab.ctx
 	go pickOne(b,
 		func() { _, _ = server.Call(ctx, unit7, content) },
@@ -187,6 +193,9 @@ func (b *callBrawl) comeToRest() {
 	assert.Zero(l, b.running.Load(), "operations that have not returned")
 	for group, state := range b.client.States() {
 		assert.NotRegexp(l, `(MEG|MIG)=[34]|(MEGC|MIGC)=2|MEA=[24]`, brief(state), "a machine of %s is pending", group)
+	}
+	for peer, state := range b.client.PrivateStates() {
+		assert.NotRegexp(l, `MEPP [34]|MEPC 2|MPEA [24]`, state.String(), "a machine of %s is pending", peer)
 	}
 	for _, call := range b.client.Calls() {
 		assert.Equal(l, mcptt.CallActive, call.Status().Stage)
