@@ -22,7 +22,8 @@ func TestWholeEmergencyWithAServerThatDemandsProtection(t *testing.T) {
 					c.Protection, c.Locator = &mcptt.Protection{Key: new(csk(1))}, location.At(45, 90)
 					c.Trace = func(t mcptt.Trace) { wire.change(func(all string) string { return all + string(t.Message) }) }
 				}
-				d, console := l.join(unit7, protect), l.join(dispatcher, protect, func(c *mcptt.Config) { c.ManualAnswer = !inSession })
+				d, console := l.start(unit7, protect), l.start(dispatcher, protect, func(c *mcptt.Config) { c.ManualAnswer = !inSession })
+				l.settle()
 				if inSession {
 					_, err := d.PreEstablish(l.ctx)
 					require.NoError(l, err)

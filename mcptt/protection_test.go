@@ -395,6 +395,25 @@ func TestIdleClientWhoseKeyTheServerLacksUploadsANewOne(t *testing.T) {
 	})
 }
 
+func TestNewsOfTheRegistrationCountsSignedOrNot(t *testing.T) {
+	for _, signed := range []bool{false, true} {
+		inLab(t, mcptttest.Options{}, func(l *lab) {
+			d, core := l.playedByHand(new(numberedKeys).attach)
+			core.ServeRegEvents()
+			own := contactOf(core.Take("REGISTER"))
+			core.Take("PUBLISH")
+			n := &notifier{Peer: core, subscribe: core.Take("SUBSCRIBE")}
+			news := regInfo("terminated", regContact(own, `state="terminated" event="deactivated"`))
+			if signed {
+				news = l.protected(underKey(1), news)
+			}
+			n.notify("terminated", news)
+			core.Expect("REGISTER")
+			assert.Empty(l, only[mcptt.Problem](d.drain()))
+		})
+	}
+}
+
 func TestStoredAlertIsProtectedAnewAndNoSecretIsKept(t *testing.T) {
 	inLab(t, mcptttest.Options{}, func(l *lab) {
 		var log logbook

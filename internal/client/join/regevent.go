@@ -26,6 +26,10 @@ func (n *registrationNews) subscribe(expires time.Duration) (*sip.Request, error
 }
 
 func (n *registrationNews) read(notify *sip.Request) (apply func(), err error) {
+	// A core has no key, but a server that is its own registrar may sign this too.
+	if err := n.keys.protection().Open(notify); err != nil {
+		return nil, err
+	}
 	root, err := regInfoFormat.Parse(notify.Body())
 	if err != nil {
 		return nil, &sipmsg.RequestError{Status: sip.StatusBadRequest, Part: "application/reginfo+xml", Err: err}
