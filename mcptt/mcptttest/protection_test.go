@@ -62,6 +62,15 @@ func TestProtectionIsDemanded(t *testing.T) {
 	})
 }
 
+func TestTheCoreSignsNothing(t *testing.T) {
+	withRig(t, mcptttest.Options{Key: &csk, RequireProtection: true}, func(t *testing.T, r *rig) {
+		unit := r.connect(unit7, "tcp")
+		unit.Do(unit.register(""), 200)
+		unit.Do(unit.watchRegistration(), 200)
+		assert.Equal(t, "application/reginfo+xml", unit.Take("NOTIFY ").Header("Content-Type"))
+	})
+}
+
 func TestAllThatTheServerSaysIsProtected(t *testing.T) {
 	options := denying(profile.CancelAlert)
 	options.Key, options.RequireProtection = &csk, true

@@ -29,6 +29,8 @@ type Letter struct {
 	Done func(*sip.Response, error)
 	// AnyAnswer takes even "try later" as the answer.
 	AnyAnswer bool
+	// FromCore is for a letter of the IMS core, which has no key to protect it with.
+	FromCore bool
 }
 
 // Mailbox sends letters to one user, in order and one at a time, each until it is answered.
@@ -87,7 +89,9 @@ func (m *Mailbox) send() {
 			m.finish(nil, err)
 			continue
 		}
-		m.account.Protect(req)
+		if !m.letters[0].FromCore {
+			m.account.Protect(req)
+		}
 		m.flow, m.tx = flow, r.agent.Send(m.account.Path(flow), req, nil, m.answered)
 	}
 }

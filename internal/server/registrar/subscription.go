@@ -76,6 +76,7 @@ func (t *Topic) end(reason string, done func()) {
 
 func (t *Topic) notify(sub *subscription, done func()) {
 	t.Account.Subscriptions.Post(Letter{
+		FromCore: t == &t.Account.regEvents,
 		Build: func() (*sip.Request, error) {
 			state, err := t.State(sub.cseq)
 			if err != nil {
