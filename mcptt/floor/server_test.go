@@ -191,3 +191,28 @@ func underLoss(l *lab, takeOver func(*unit) error, options floor.Options) mcptt.
 	}
 	return status.Floor.Stage
 }
+
+func TestTheFloorFollowsAChangeOfNetwork(t *testing.T) {
+	withServer(t, func(l *lab) {
+		mover, other := l.join(unit7, floor.Options{}), l.join(unit8, floor.Options{})
+		call := mover.place(listening)
+		mover.host.SetIP("10.0.1.1")
+		mover.NetworkChanged()
+		time.Sleep(time.Second)
+		require.NoError(l, call.PressTalk())
+		mover.stands("granted")
+		other.stands("taken unit7")
+	})
+}
+
+func TestAPrivateCallHasAFloor(t *testing.T) {
+	withServer(t, func(l *lab) {
+		caller, callee := l.join(unit7, floor.Options{}), l.join(unit8, floor.Options{})
+		must(caller.PrivateCall(l.ctx, unit8, nil))
+		caller.stands("granted")
+		callee.stands("taken unit7")
+		require.NoError(l, callee.call().Upgrade(l.ctx, nil))
+		callee.stands("granted")
+		caller.stands("taken unit8")
+	})
+}

@@ -3,11 +3,13 @@
 package interop_test
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -18,6 +20,7 @@ import (
 
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/floor"
+	"github.com/mcptt-go/sdk/mcptt/keys"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 )
 
@@ -151,4 +154,41 @@ func TestTheClientAloneLinksNoFloorControl(t *testing.T) {
 	require.NoError(t, err)
 	assert.Contains(t, string(deps), "pion/sdp")
 	assert.NotRegexp(t, "mcptt/floor|floormsg|floorport|pion/(rtp|rtcp|srtp)", string(deps))
+}
+
+func TestFloorControlFollowsANewKeyInMidCall(t *testing.T) {
+	ctx := limited(t)
+	var sent dump
+	server := mcptttest.NewServer(&mcptttest.Options{
+		Floor: true, KMS: true, RequireProtection: true, Groups: []mcptttest.Group{{ID: group, Members: []mcptt.URI{unit7, unit9}}},
+	})
+	defer server.Close()
+	join := func(id mcptt.URI) *user {
+		config := server.Config(id)
+		config.Token = func(context.Context) (string, error) { return string(id), nil }
+		source, err := keys.NewSource(keys.Config{User: id, URL: server.KMSURL, Token: config.Token})
+		require.NoError(t, err)
+		t.Cleanup(func() { source.Close() })
+		config.Protection, config.Floor = &mcptt.Protection{Source: source}, floor.On(&floor.Options{ListenPacket: sent.listen})
+		u := newUser(ctx, t, config)
+		require.NoError(t, u.WaitReady(ctx))
+		return u
+	}
+	talker, listener := join(unit7), join(unit9)
+	call, err := talker.Call(ctx, group, nil)
+	require.NoError(t, err)
+	listener.awaitFloor(mcptt.FloorTaken)
+	for _, id := range []mcptt.URI{unit7, unit9} {
+		_, err := server.ReplaceKey(ctx, id)
+		require.NoError(t, err)
+	}
+	require.NoError(t, call.ReleaseTalk())
+	listener.awaitFloor(mcptt.FloorIdle)
+	talker.awaitFloor(mcptt.FloorIdle)
+
+	sent.mu.Lock()
+	defer sent.mu.Unlock()
+	keyIDs := regexp.MustCompile(`(?m)( ..){4}$`).FindAllString(sent.text.String(), -1)
+	assert.GreaterOrEqual(t, len(slices.Compact(slices.Sorted(slices.Values(keyIDs)))), 3, "the listener's first key, and the new ones")
+	assert.NotContains(t, sent.text.String(), "4d 43 50 54", "MCPT in clear")
 }
