@@ -40,3 +40,8 @@ func TestATransitionAllocatesNothing(t *testing.T) {
 		assert.Zero(t, allocations, in.name)
 	}
 }
+
+func TestAPeerNamesEachClauseOnce(t *testing.T) {
+	_, transition, _ := new(User).NewPeer().Call(CallRequest{Priority: Emergency, Alert: true}, AllRights)
+	assert.Equal(t, []Clause{"6.2.8.3.2", "6.2.8.3.3"}, transition.Branches())
+}
