@@ -246,7 +246,11 @@ func FuzzOpen(f *testing.F) {
 		require.NoError(t, sipmsg.SetBody(req, sipmsg.Part{Type: "multipart/mixed;boundary=mcptt", Data: []byte(body)}))
 		err := protection().Open(req)
 		read, readErr := sipmsg.ReadBody(req)
-		assertRefusalOrNil(t, err)
+		if errors.Is(err, xmlbody.ErrSignature) || errors.Is(err, xmlbody.ErrEncrypted) {
+			require.Equal(t, sip.StatusForbidden, sipmsg.Reject(req, err).StatusCode)
+		} else {
+			assertRefusalOrNil(t, err)
+		}
 		if errors.Join(err, readErr) == nil && read.Info != nil {
 			assert.Equal(t, xmlbody.Info{RequestURI: group, Indications: indications(absent, yes, absent)}, *read.Info)
 		}
