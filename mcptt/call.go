@@ -35,6 +35,10 @@ type CallStatus struct {
 	// Priority is what the network has confirmed, which may be less than was
 	// asked for, or more.
 	Priority Priority
+	// Unconfirmed says that the network may hold the call at another priority: a request
+	// to change it got no verdict, or a MESSAGE that may be an old one has changed it.
+	// The next upgrade, cancel or re-INVITE in the call settles that.
+	Unconfirmed bool
 	// Remote is the network's end of the media, with the codecs in common.
 	Remote sipmsg.Media
 	// Session is the pre-established session that carries the call, if one does.

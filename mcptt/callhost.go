@@ -60,7 +60,8 @@ func statusOf(s calls.Status) CallStatus {
 	with := target{s.Target, s.Private}
 	status := CallStatus{
 		Group: with.group(), Peer: with.peer(), Chat: s.Chat, AdHoc: s.AdHoc, Caller: s.Caller, Incoming: s.Incoming,
-		Stage: CallStage(s.Stage), Priority: s.Priority, Remote: s.Remote, Floor: floorStatusOf(s.Floor), Err: public(s.Err),
+		Stage: CallStage(s.Stage), Priority: s.Priority, Unconfirmed: s.Unconfirmed,
+		Remote: s.Remote, Floor: floorStatusOf(s.Floor), Err: public(s.Err),
 	}
 	if s.Session != nil {
 		status.Session = s.Session.Handle.(*Session)
@@ -163,7 +164,11 @@ func (c *Client) newTarget(g *group) calls.Target {
 }
 
 func (o groupOwner) Apply(t emergency.Transition) { o.g.apply(t) }
-func (o groupOwner) Invited(n *sipmsg.Notice)     { o.g.notified(o.g.machines.Invited, n) }
+
+func (o groupOwner) Invited(n *sipmsg.Notice) {
+	o.g.calls.Heard(n.Indications, false)
+	o.g.notified(o.g.machines.Invited, n)
+}
 
 func (o groupOwner) NoConfirmation(asked emergency.Indications) {
 	o.g.client.emit(Unconfirmed{Group: o.g.id, Asked: asked})

@@ -98,7 +98,7 @@ func (p *peer) Apply(t emergency.Transition) {
 }
 
 func (p *peer) Invited(n *sipmsg.Notice) {
-	p.calls.Heard(n.Indications)
+	p.calls.Heard(n.Indications, false)
 	aboutOwnAlert := p.client.isUser(n.OriginatedBy)
 	t := p.machines.Invited(emergency.Notice{Indications: n.Indications, AboutOwnAlert: aboutOwnAlert})
 	if aboutOwnAlert && t.After.MEA == emergency.MEANoAlert {

@@ -133,13 +133,13 @@ func (c *Client) receiveNotification(n *sipmsg.Notice) error {
 	}
 	c.announce(n)
 	if g != nil {
+		g.calls.Heard(n.Indications, true)
 		g.notified(g.machines.Notified, n)
 	}
 	return nil
 }
 
 func (g *group) notified(input func(emergency.Notice) emergency.Transition, n *sipmsg.Notice) {
-	g.calls.Heard(n.Indications)
 	aboutOwnAlert := g.client.isUser(n.OriginatedBy)
 	t := input(emergency.Notice{Indications: n.Indications, AboutOwnAlert: aboutOwnAlert})
 	if aboutOwnAlert && t.After.MEA == emergency.MEANoAlert {

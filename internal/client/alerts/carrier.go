@@ -24,7 +24,9 @@ type Result struct {
 	Answered bool
 	// Said is the network's latest word on the alert.
 	Said emergency.Indication
-	Err  error
+	// Unconfirmed is whether the wait for its receipt or INFO has run out.
+	Unconfirmed bool
+	Err         error
 }
 
 // Carry lets a request carry the wish that its intent holds. Call it before the transition
@@ -101,6 +103,8 @@ func (o *Own) wordOnTheCarrier() (input, bool) {
 		return input{}, false
 	case o.Raising() && mea == emergency.MEAInitiated && result.grantsAlert():
 		return input{event: delivery.AlertStands}, true
+	case o.Cancelling() && !o.machines.AlertOutstanding() && result.Unconfirmed:
+		return input{event: delivery.CallUnconfirmed}, true
 	case o.Cancelling() && !o.machines.AlertOutstanding():
 		return input{event: delivery.AlertEnded}, true
 	case o.Raising() && result.Said == emergency.False, o.Cancelling() && o.refusesCancel(result):

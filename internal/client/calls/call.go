@@ -30,6 +30,7 @@ type Status struct {
 	Private, Chat, AdHoc, Incoming bool
 	Stage                          Stage
 	Priority                       emergency.Priority
+	Unconfirmed                    bool
 	Remote                         sipmsg.Media
 	Session                        *Session
 	Floor                          plane.Status
@@ -51,6 +52,8 @@ type Call struct {
 	// heldNormal is set when the network holds this call at normal priority, whatever
 	// we remember of its target.
 	heldNormal bool
+	// inDoubt is set when the network may hold it at another priority than it shows.
+	inDoubt bool
 
 	leg      *leg            // its dialog and media, or those of its session
 	identity wire.URI        // the MCPTT session identity of a call in a session
@@ -79,6 +82,7 @@ type Call struct {
 type publication struct {
 	stage        Stage
 	priority     emergency.Priority
+	inDoubt      bool
 	mediaVersion int
 }
 
@@ -99,7 +103,7 @@ func (c *Call) Done() <-chan struct{} { return c.done }
 func (c *Call) Status() Status {
 	status := Status{
 		Target: c.target.ID, Caller: c.caller, Private: c.target.Private, Chat: c.chat, AdHoc: c.adHoc, Incoming: c.incoming(),
-		Stage: c.stage, Priority: c.priority(), Err: c.err,
+		Stage: c.stage, Priority: c.priority(), Unconfirmed: c.inDoubt, Err: c.err,
 	}
 	if c.leg != nil {
 		status.Remote, status.Session = c.leg.remote, c.leg.session
@@ -156,7 +160,7 @@ func (c *Call) reviewUrgency() {
 }
 
 func (c *Call) publication() publication {
-	now := publication{stage: c.stage, priority: c.priority()}
+	now := publication{stage: c.stage, priority: c.priority(), inDoubt: c.inDoubt}
 	if c.leg != nil {
 		now.mediaVersion = c.leg.mediaVersion
 	}
@@ -210,6 +214,8 @@ func (c *Call) accepted(r *request, re wire.Reply) {
 	}
 	if r.onlyJoins() {
 		c.learn(re.Answer.Indications)
+	} else if !r.settled() || r.missing() == "" {
+		c.inDoubt = false
 	}
 	r.accept(re)
 }

@@ -83,7 +83,7 @@ func (r *request) sendAlertApart() {
 func (r *request) Intent() emergency.Intent { return r.intent }
 
 func (r *request) Result() alerts.Result {
-	return alerts.Result{Answered: r.accepted || wire.Rejected(r.err).Status != 0, Said: r.alertSaid, Err: r.err}
+	return alerts.Result{Answered: r.accepted || wire.Rejected(r.err).Status != 0, Said: r.alertSaid, Unconfirmed: r.unconfirmed, Err: r.err}
 }
 
 // onlyJoins reports whether the request asks for no change of priority or alert.
@@ -252,9 +252,21 @@ func (r *request) settled() bool { return !r.awaitsOther && !r.target.Machines.A
 
 func (r *request) conclude() {
 	r.timer.Stop()
+	if c := r.call; c != nil && c.stage == Active && r.leavesPriorityInDoubt() {
+		c.inDoubt = true
+		c.publish()
+	}
 	if r.onEnd != nil {
 		r.onEnd(r.verdict())
 	}
+}
+
+// leavesPriorityInDoubt reports whether the request has left and has ended without the
+// network's word on it.
+func (r *request) leavesPriorityInDoubt() bool {
+	err := r.verdict()
+	decided := err == nil || wire.IsVerdict(err) || errors.Is(err, wire.ErrDenied)
+	return r.sent && !r.onlyJoins() && !decided && !errors.Is(r.err, wire.ErrCancelled)
 }
 
 // verdict is nil if the request got all that it asked for, apart from an alert that it

@@ -104,10 +104,30 @@ func (t *Target) Review() {
 }
 
 // Heard takes what the network says unasked, just before the machines hear of it.
-func (t *Target) Heard(said emergency.Indications) {
-	if t.call != nil && priorityIn(said) > emergency.Normal {
-		t.call.heldNormal = false
+//
+// A server tells those in a call of a new priority by re-INVITE. So a MESSAGE that changes
+// it may be an old one, which waited while the user was away. It is obeyed (12.1.1.3), and
+// the call is in doubt until its dialog has the next word.
+func (t *Target) Heard(said emergency.Indications, byMessage bool) {
+	c := t.call
+	if c == nil {
+		return
 	}
+	switch {
+	case byMessage:
+		c.inDoubt = c.inDoubt || changes(said, c.priority())
+	case said.Emergency != emergency.Absent, said.ImminentPeril != emergency.Absent:
+		c.inDoubt = false
+	}
+	if priorityIn(said) > emergency.Normal {
+		c.heldNormal = false
+	}
+}
+
+func changes(said emergency.Indications, priority emergency.Priority) bool {
+	return priorityIn(said) > priority ||
+		priority == emergency.Emergency && said.Emergency == emergency.False ||
+		priority == emergency.ImminentPeril && said.ImminentPeril == emergency.False
 }
 
 // priorityIn is the priority that the indications say is in progress.

@@ -192,6 +192,8 @@ func (s *step) callFares(event Event) {
 		s.networkAnswered()
 	case CallReturned:
 		s.flight = flight{}
+	case CallUnconfirmed:
+		s.grantUnconfirmed()
 	case CallFailed:
 		s.flight.resent = false
 		s.takeOverFromCall()

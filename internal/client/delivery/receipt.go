@@ -70,7 +70,7 @@ func (s *step) cancelReceipt() {
 // that upheld the alert looks just like a late one for the alert, so the cancel is asked again.
 func (s *step) cancelHadNoReceipt() {
 	if !s.contradicted {
-		s.do(ApplyExpired)
+		s.do(ApplyExpired, ReportDoubt)
 		s.grantUnconfirmed()
 		return
 	}
@@ -85,7 +85,6 @@ func (s *step) cancelHadNoReceipt() {
 }
 
 func (s *step) grantUnconfirmed() {
-	s.do(ReportDoubt)
 	s.grant()
 	s.held.receipt, s.held.mayBeKnown = overdue, true
 }
@@ -139,13 +138,15 @@ func (s *step) endedByOther() {
 		s.addLateCopy(Raise) // The word that ended it may be older than a late alert.
 	}
 	mayReturn := s.late.of(Raise).exist()
+	// A word that comes before the alert's own receipt may be about an earlier alert.
+	mayBeStale := s.held.receipt >= owed
 	s.held = knowledge{mayBeKnown: mayReturn}
 	s.do(ReportStatus)
 	switch {
 	case s.goal == Cancel:
 		s.late.mayOvertake = mayReturn
 		s.watchIfOvertakable()
-	case mayReturn:
+	case mayReturn, mayBeStale:
 		s.doubt()
 	}
 }

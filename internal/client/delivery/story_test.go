@@ -248,6 +248,10 @@ func TestAMessageTakesOverFromACall(t *testing.T) {
 	answered := *s
 	answered.after(CallAnswered)
 	answered.expect(AlertEnded, Idle, ReportGranted)
+	answered = *s
+	answered.after(CallAnswered)
+	answered.expect(CallUnconfirmed, Idle, ReportGranted)
+	assert.True(t, answered.InDoubt())
 	s.expect(CallFailed, Preparing, RequestCancel, ReportAttempt, Prepare)
 
 	begin(t, UserRaisesInCall, CallSent, CallReturned).expect(UserCancels, Idle, ApplyWithdrawn, ReportTakenBack)
@@ -264,6 +268,7 @@ func TestAnothersCancelEndsOnlyAnAlertThatIsThrough(t *testing.T) {
 	s.expect(AlertStands, Idle, ReportStatus)
 	s.expect(AlertStands, Idle)
 
+	begin(t, accepted...).expect(AlertEnded, Idle, ReportStatus, ReportDoubt)
 	s = begin(t, append(acknowledged, BetterPosition, Ready)...)
 	s.expect(AlertEnded, Idle, ReportStatus, ReportDoubt)
 	s.expect(UserDismisses, Idle, ApplyForgotten, ReportTakenBack)

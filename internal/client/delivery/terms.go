@@ -72,8 +72,9 @@ const (
 	CallSent
 	CallSentByUDP // and so is retransmitted, whatever becomes of the wish
 	CallAnswered
-	CallReturned // it came back unread (491), and is not sent again
-	CallFailed   // it has ended without a word on the wish
+	CallReturned    // it came back unread (491), and is not sent again
+	CallUnconfirmed // its cancel was accepted and got no receipt, which the call has reported
+	CallFailed      // it has ended without a word on the wish
 
 	// What the network says otherwise.
 

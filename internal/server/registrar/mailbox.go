@@ -47,6 +47,8 @@ type Mailbox struct {
 	// adriftUntil is how long a try that was given up may yet arrive, and undo the next letter.
 	adriftUntil time.Time
 	draining    *sipua.Timer
+	// stuck is whether such a try is on a connection of its own, and so may arrive whenever the path works again.
+	stuck bool
 }
 
 // Post queues a letter. In a full mailbox it takes the place of the oldest one that is not under way.
@@ -111,6 +113,9 @@ func (m *Mailbox) answered(res *sip.Response, err error) {
 		return
 	}
 	m.pause, m.answeredTry = 0, tx
+	if m.stuck {
+		m.stuck, m.adriftUntil = false, time.Now().Add(datagramLifetime)
+	}
 	if pause := time.Until(m.adriftUntil); pause > 0 {
 		m.draining = m.account.registrar.agent.AfterFunc(pause, func() {
 			m.draining = nil
@@ -122,6 +127,7 @@ func (m *Mailbox) answered(res *sip.Response, err error) {
 }
 
 func (m *Mailbox) giveUpOn(flow *sipua.Flow) {
+	m.stuck = m.stuck || m.account.registrar.Quirks.NewConnections
 	if flow.Transport() == sipua.UDP {
 		m.adriftUntil = time.Now().Add(datagramLifetime)
 	}

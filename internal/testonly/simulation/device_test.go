@@ -49,9 +49,8 @@ type process struct {
 	dead    atomic.Bool
 	running atomic.Int32 // operations
 
-	mu     sync.Mutex
-	warned map[mcptt.URI]bool // of a request about a group's priority whose fate is unknown
-	shown  map[alertID]int    // the board of an app that only follows the events
+	mu    sync.Mutex
+	shown map[alertID]int // the board of an app that only follows the events
 }
 
 var errDead = errors.New("the process is dead")
@@ -68,7 +67,7 @@ func newDevice(w *world, name string) *device {
 }
 
 func (d *device) start() {
-	w, p := d.world, &process{device: d, shown: map[alertID]int{}, warned: map[mcptt.URI]bool{}}
+	w, p := d.world, &process{device: d, shown: map[alertID]int{}}
 	config := w.server.Config(d.user)
 	config.Server, config.Groups = d.transport+"://"+serverIP+":5060", groups
 	config.Dial, config.Store, config.Locator = p.dial, p, location.At(45, 90)
@@ -154,21 +153,6 @@ func (p *process) follow(events <-chan mcptt.Event) {
 		}
 		p.mu.Unlock()
 	}
-}
-
-// noteDoubt takes the result of a request to change a group's priority.
-func (p *process) noteDoubt(group mcptt.URI, err error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if errors.Is(err, mcptt.ErrUnconfirmed) || errors.Is(err, mcptt.ErrTimeout) || errors.Is(err, mcptt.ErrOffline) {
-		p.warned[group] = true
-	}
-}
-
-func (p *process) wasWarnedOf(group mcptt.URI) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.warned[group]
 }
 
 func (p *process) timesShown(id alertID) int {

@@ -121,7 +121,7 @@ func (w *world) judgeOwnReport(owner *device, group mcptt.URI, history account) 
 }
 
 // judgeCalls is the second oracle for calls: each has the priority at which the server holds
-// its group, unless the user was told that a change of it is not confirmed.
+// its group, or is marked unconfirmed.
 func (w *world) judgeCalls(d *device) {
 	for _, call := range d.client.Calls() {
 		shown, held := call.Status(), w.server.Group(call.Group())
@@ -132,7 +132,7 @@ func (w *world) judgeCalls(d *device) {
 			if shown.Priority != mcptt.Normal {
 				w.journal.fail("%s shows a call on %s at %v that the server does not have", d.name, short(shown.Group), shown.Priority)
 			}
-		case shown.Priority != held.Priority && !d.wasWarnedOf(shown.Group):
+		case shown.Priority != held.Priority && !shown.Unconfirmed:
 			w.journal.fail("%s shows its call on %s as %v, and the server holds it as %v", d.name, short(shown.Group), shown.Priority, held.Priority)
 		}
 	}

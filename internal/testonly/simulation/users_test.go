@@ -46,7 +46,7 @@ func (w *world) cancel(d *device, group mcptt.URI) {
 }
 
 func (w *world) raiseInCall(d *device, group mcptt.URI) {
-	client, p, state := d.client, d.process, d.client.State(group)
+	client, state := d.client, d.client.State(group)
 	if state.MEGC != emergency.MEGCCapable || state.MEG == emergency.MEGCancelPending {
 		w.cancelInCall(d, group)
 		return
@@ -54,13 +54,12 @@ func (w *world) raiseInCall(d *device, group mcptt.URI) {
 	w.ledger.raised(d.user, group)
 	d.do("makes an emergency call with an alert on", group, func(ctx context.Context) error {
 		_, err := client.Call(ctx, group, &mcptt.CallOptions{Priority: mcptt.Emergency, Alert: true})
-		p.noteDoubt(group, err)
 		return err
 	})
 }
 
 func (w *world) cancelInCall(d *device, group mcptt.URI) {
-	client, p, state := d.client, d.process, d.client.State(group)
+	client, state := d.client, d.client.State(group)
 	if state.MEG != emergency.MEGInProgress || state.MEGC == emergency.MEGCRequested {
 		w.cancel(d, group)
 		return
@@ -71,7 +70,6 @@ func (w *world) cancelInCall(d *device, group mcptt.URI) {
 	}
 	d.do("cancels the emergency and its alert on", group, func(ctx context.Context) error {
 		err := client.CancelEmergency(ctx, group, &mcptt.CancelOptions{Alert: true})
-		p.noteDoubt(group, err)
 		if errors.Is(err, emergency.ErrInProgress) {
 			takeBack() // The user is told that nothing was sent.
 		}
