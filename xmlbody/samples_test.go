@@ -29,6 +29,7 @@ var infoSamples = map[string]xmlbody.Info{
 		AccessToken: "token", SessionType: xmlbody.Chat, RequestURI: "sip:group1" + ellaDomain, CallingUser: "sip:alice" + ellaDomain,
 		CalledParty: "sip:bob" + ellaDomain, CallingGroup: "sip:group1" + ellaDomain, OriginatedBy: "sip:carol" + ellaDomain,
 		Indications: indications{Emergency: yes, Alert: no, ImminentPeril: no}, AlertReceipt: yes, Organisation: "Fire Department", ClientID: "client-1",
+		AssociatedGroup: "sip:group2" + ellaDomain,
 	},
 	"ella-info-extensions.xml": {SessionType: prearranged, RequestURI: "sip:group123" + ellaDomain, Alias: "sip:dispatcher" + ellaDomain, ClientID: ellaClient + "ab"},
 	"mcop-info-emergency.xml": {

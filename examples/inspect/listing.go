@@ -2,6 +2,7 @@ package main
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -120,8 +121,9 @@ func undot(lines []string) string {
 	if !strings.HasPrefix(text, indent) {
 		return dottedLineEnd.ReplaceAllString(text, "\r\n")
 	}
+	lines = slices.DeleteFunc(lines, func(line string) bool { return !strings.HasPrefix(line, indent) }) // They are ngrep's own.
 	// Each row but the last is as wide as the others, whatever became of the spaces at its end.
-	rows := convert(strings.Split(text, "\n"), func(row string) string {
+	rows := convert(lines, func(row string) string {
 		return strings.TrimPrefix(row+strings.Repeat(" ", min(width-len(row), maxRowPadding)), indent)
 	})
 	text = strings.TrimRight(strings.Join(rows, ""), " ")

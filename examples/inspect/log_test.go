@@ -58,7 +58,7 @@ var logs = map[string]string{
 			return "#\nT 2026/01/02 12:00:00.5 127.0.0.7:4000 -> 127.0.0.1:5060 [AP] #1\n" + wrapped
 		}
 		return packet(m[:45]) + packet(m[45:])
-	}),
+	}) + "exit\n",
 	"ngrep -W byline": each(func(m string) string {
 		return "U 127.0.0.7:4000 -> 127.0.0.1:5060 #1\n" + strings.ReplaceAll(m, "\r", ".") + "\n\n"
 	}),
