@@ -95,6 +95,7 @@ func (c *Client) sendAlert(ctx context.Context, p *permit, position location.Pos
 		if g.isAdHoc() {
 			g.aimAdHoc(criteria)
 		}
+		c.loop.LendCaller()
 		g.alert.Raise(position, func(err error) {
 			if !answered {
 				alert, answered = g.ownAlert().Alert, true

@@ -251,10 +251,20 @@ func TestACallReturnsWhenItsContextEndsHoweverSlowTheStore(t *testing.T) {
 	})
 }
 
+func TestWhatIsNotUnderstoodInAResponseReachesTheApp(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.pressAlert()
+		p.Reply(p.Expect("MESSAGE "), 200, unknownEmergency)
+		assert.Len(p, only[mcptt.Problem](p.events()), 1)
+	})
+}
+
+const unknownEmergency = "Content-Type: application/vnd.3gpp.mcptt-info+xml\n\n" +
+	`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><anyExt><future-emergency-ind>true</future-emergency-ind></anyExt></mcptt-Params></mcpttinfo>`
+
 func TestWhatIsNotUnderstoodReachesTheApp(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
-		p.Do("MESSAGE "+string(unit7)+" SIP/2.0\nFrom: <sip:mcptt@mcptt.example>;tag=n\nContent-Type: application/vnd.3gpp.mcptt-info+xml\n\n"+
-			`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><anyExt><future-emergency-ind>true</future-emergency-ind></anyExt></mcptt-Params></mcpttinfo>`, 200)
+		p.Do("MESSAGE "+string(unit7)+" SIP/2.0\nFrom: <sip:mcptt@mcptt.example>;tag=n\n"+unknownEmergency, 200)
 		assert.Len(p, only[mcptt.Problem](p.events()), 1)
 		p.Do("PUBLISH "+string(unit7)+" SIP/2.0\nFrom: <sip:mcptt@mcptt.example>;tag=n\n", 405)
 		assert.Len(p, only[mcptt.Problem](p.events()), 1)

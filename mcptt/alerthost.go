@@ -3,10 +3,13 @@ package mcptt
 import (
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/alerts"
 	"github.com/mcptt-go/sdk/internal/client/tracking"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -32,7 +35,9 @@ func (h *alertHost) Problem(err error)            { h.c.problem(err) }
 func (h *alertHost) Tracker() *tracking.Tracker   { return h.c.tracker() }
 
 func (h *alertHost) Progress(status alerts.Status, attempt int, err error) {
-	h.c.emit(AlertProgress{Group: h.g.id, Status: AlertStatus(status), Attempt: attempt, Err: public(err)})
+	if h.c.hasReaders() {
+		h.c.emit(AlertProgress{Group: h.g.id, Status: AlertStatus(status), Attempt: attempt, Err: public(err)})
+	}
 }
 
 func (h *alertHost) Unconfirmed(alert emergency.Indication) {
@@ -61,18 +66,45 @@ func (h *alertHost) Send(intent emergency.Intent, report *location.Report, then 
 		then(failure)
 		return nil
 	}
-	sender := h.c.member.Sender(h.g.psi)
-	req, err := sender.Message(content)
-	tx := h.c.member.Send(req, err, func(re wire.Reply) {
-		if re.Err == nil && intent.Indications.Alert == emergency.True {
-			h.g.formed(re.Group, true)
-		}
-		then(re)
-	})
-	if tx == nil {
-		return nil
+	m := &alertMessage{host: h, sender: h.c.member.Sender(h.g.psi), content: content, then: then}
+	h.c.loop.Aside(m.build, m.send)
+	return m
+}
+
+// alertMessage is the MESSAGE of an alert or its cancel, from before it is built.
+type alertMessage struct {
+	host    *alertHost
+	sender  sipmsg.Sender
+	content sipmsg.Content
+	then    func(wire.Reply)
+
+	request   *sip.Request
+	unbuilt   error
+	abandoned bool
+	tx        *sipua.ClientTx
+}
+
+// build validates, writes and protects it. That is most of the work of sending, and needs no lock.
+func (m *alertMessage) build() { m.request, m.unbuilt = m.sender.Message(m.content) }
+
+func (m *alertMessage) send() {
+	if !m.abandoned {
+		m.tx = m.host.c.member.Send(m.request, m.unbuilt, m.answered)
 	}
-	return tx
+}
+
+func (m *alertMessage) answered(re wire.Reply) {
+	if re.Err == nil && m.content.Intent.Indications.Alert == emergency.True {
+		m.host.g.formed(re.Group, true)
+	}
+	m.then(re)
+}
+
+func (m *alertMessage) Transmitted() bool { return m.tx.Transmitted() }
+
+func (m *alertMessage) Abandon() {
+	m.abandoned = true
+	m.tx.Abandon()
 }
 
 func (h *alertHost) Path() alerts.Path {

@@ -66,7 +66,7 @@ type boardView struct {
 }
 
 func (c *Client) boardView() boardView {
-	view := boardView{received: c.board.View(), size: c.board.Len()}
+	view := boardView{received: c.board.View(), size: c.board.Len(), own: make([]Alert, 0, len(c.groups)+len(c.peers))}
 	for _, g := range c.groups {
 		if g.alert.Active() {
 			view.own = append(view.own, g.ownAlert().Alert)
@@ -123,7 +123,7 @@ func newestFirst(all []Alert) []Alert {
 //
 // The user's own alert is then no longer sent, and leaves [Client.OwnAlerts] whatever
 // came of it. The emergency state stays as it is. For the alert of a private call, give
-// its Peer as the group.
+// its Peer as the group. If a received alert names no user, an empty user means that one.
 func (c *Client) DismissAlert(group, user URI) error {
 	var check checks
 	check.optionalURI("group", group) // A received alert may name none.
@@ -131,8 +131,10 @@ func (c *Client) DismissAlert(group, user URI) error {
 	if check.err != nil {
 		return check.err
 	}
-	user = cmp.Or(user, c.config.User)
 	return c.perform(context.Background(), func(done func(error)) {
+		if user == "" && c.board.Get(group, "") == nil {
+			user = c.config.User
+		}
 		on := c.targetNamed(group)
 		found := c.board.Remove(group, user)
 		if found {

@@ -85,6 +85,9 @@ func (c *Client) standingAlert(to target, alert alerts.Snapshot, wanted bool) (e
 	return events
 }
 
+// hasReaders spares the making of the commonest events. A later reader starts with what stands.
+func (c *Client) hasReaders() bool { return c.events.HasReaders() || c.conn.events.HasReaders() }
+
 // emit reports an event once everything that it speaks of is stored.
 func (c *Client) emit(event Event) {
 	if c.journal.Holds() {

@@ -94,7 +94,9 @@ func (c *Client) record(of target, t emergency.Transition) {
 	if log := c.conn.log; log.Enabled(context.Background(), slog.LevelInfo) {
 		log.Info("transition", "user", c.config.User, "group", of.id, "clause", t.Clause, "state", t.After)
 	}
-	c.emit(StateChanged{Group: of.group(), Peer: of.peer(), Before: t.Before, After: t.After, Clause: t.Clause})
+	if c.hasReaders() {
+		c.emit(StateChanged{Group: of.group(), Peer: of.peer(), Before: t.Before, After: t.After, Clause: t.Clause})
+	}
 }
 
 func (g *group) stateError(cause error) error {

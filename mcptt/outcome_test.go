@@ -150,6 +150,20 @@ func TestAnothersAlertAndAGroupsEmergencyCanBeDismissed(t *testing.T) {
 	}, store.attach)
 }
 
+func TestAnAlertThatNamesNoUserCanBeDismissed(t *testing.T) {
+	store := &moodyStore{}
+	require.NoError(t, store.Save(unit7, []mcptt.Record{{
+		Key: `alert "sip:fire-1@fire.example" `, Value: []byte(`{"format":1,"alert":{"group":"sip:fire-1@fire.example","user":""}}`),
+	}}))
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		require.NoError(p, p.client.DismissAlert(fire1, ""))
+		require.Len(p, p.client.Alerts(), 1)
+		assert.Equal(p, unit7, p.client.Alerts()[0].User)
+		assert.NotContains(p, store.dump(), `"alert"`)
+	}, store.attach)
+}
+
 // storeFrom reads a fixture: one record to a line, with a tab after the key.
 func storeFrom(t *testing.T, name string) *moodyStore {
 	text, err := os.ReadFile("../testdata/store/" + name)

@@ -55,7 +55,7 @@ func (b *bench) measurements() []measurement {
 		{"alert_latency_ratio", "≤ 1.15", latency(b.alertsOneByOne, b.library, b.sipgo, "")},
 		{"alert_rate_ratio", "≥ 0.9", rate(b.alertsTogether, b.library, b.sipgo, "")},
 		{"call_latency_ratio", "≤ 1.25", latency(b.callsOneByOne, b.library, b.sipgo, "")},
-		{"receive_rate_ratio", "≥ 1.0", rate(b.receiveFlood, b.library, b.sipgo, "")},
+		{"receive_rate_ratio", "≥ 1.2", rate(b.receiveFlood, b.library, b.sipgo, "")},
 		{"idle_user_bytes", "≤ 1024", b.idleUser},
 		{"growth_ratio", "≤ 1.3", b.growth},
 		{"alert latency in a flood", "", latency(b.alertInFlood, b.library, b.sipgo, "")},

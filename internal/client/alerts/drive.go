@@ -50,7 +50,8 @@ func (o *Own) finishHandling() {
 	for in, ok := o.nextInput(); ok; in, ok = o.nextInput() {
 		o.carryOut(&in, o.delivery.Handle(in.event))
 	}
-	o.handling = false
+	o.handling, o.inputs = false, nil
+	o.setTimers()
 	o.setUrgent(o.delivery.Pending() != delivery.None)
 	o.group.Store()
 }
@@ -75,7 +76,7 @@ func (o *Own) nextInput() (input, bool) {
 }
 
 func (o *Own) carryOut(in *input, out delivery.Output) {
-	o.setTimers(out.Start, in.err)
+	o.toStart |= out.Start
 	for i, event := range out.Then {
 		o.inputs = slices.Insert(o.inputs, i, input{event: event})
 	}
@@ -227,7 +228,10 @@ func (o *Own) setback(err error) {
 		o.answerWaiters(o.pending(cause))
 	}
 	if !lockedOut {
-		o.network.NoteFailure(o.requests.failures, err)
+		r := &o.requests
+		r.failures++
+		r.heldUntil, r.heldBy = time.Now().Add(wire.RetryAfter(err)), o.network.Path().Server
+		o.network.NoteFailure(r.failures, err)
 	}
 }
 
@@ -239,15 +243,17 @@ func (o *Own) answerWaiters(err error) {
 	}
 }
 
-func (o *Own) setTimers(start delivery.Timers, failure error) {
-	running := o.delivery.Running()
+// setTimers comes after the last of a run of inputs, as most phases end within the run.
+func (o *Own) setTimers() {
+	running, start := o.delivery.Running(), o.toStart
+	o.toStart = 0
 	for timer := range delivery.TimerCount {
 		if start.Has(timer) || !running.Has(timer) {
 			o.timers[timer].Stop()
 			o.timers[timer] = nil
 		}
-		if start.Has(timer) {
-			o.timers[timer] = o.loop.After(o.duration(timer, failure), func() { o.expired(timer) })
+		if start.Has(timer) && running.Has(timer) {
+			o.timers[timer] = o.loop.After(o.duration(timer), func() { o.expired(timer) })
 		}
 	}
 }
@@ -260,10 +266,10 @@ func (o *Own) expired(timer delivery.Timer) {
 	o.handle(in)
 }
 
-func (o *Own) duration(timer delivery.Timer, failure error) time.Duration {
+func (o *Own) duration(timer delivery.Timer) time.Duration {
 	switch timer {
 	case delivery.PhaseTimer:
-		return o.phaseLimit(failure)
+		return o.phaseLimit()
 	case delivery.ReceiptTimer:
 		return o.settings.ConfirmTimeout
 	case delivery.LateAlertTimer, delivery.LateCancelTimer:
@@ -272,7 +278,7 @@ func (o *Own) duration(timer delivery.Timer, failure error) time.Duration {
 	return wire.TransactionLimit + lateCopyLife
 }
 
-func (o *Own) phaseLimit(failure error) time.Duration {
+func (o *Own) phaseLimit() time.Duration {
 	switch phase := o.delivery.Phase(); {
 	case phase == delivery.Preparing:
 		return wire.TransactionLimit + o.settings.LocateTimeout
@@ -288,15 +294,7 @@ func (o *Own) phaseLimit(failure error) time.Duration {
 	case phase == delivery.AwaitingReceipt:
 		return o.settings.ConfirmTimeout
 	case phase == delivery.BackingOff:
-		return o.backOff(failure)
+		return max(time.Until(o.requests.heldUntil), 0) + o.loop.BackOff(firstBackOff, maxBackOff, o.requests.failures)
 	}
 	return lastResort
-}
-
-// backOff counts a failure, and returns the wait after it.
-func (o *Own) backOff(failure error) time.Duration {
-	r, hold := &o.requests, wire.RetryAfter(failure)
-	r.failures++
-	r.heldUntil, r.heldBy = time.Now().Add(hold), o.network.Path().Server
-	return hold + o.loop.BackOff(firstBackOff, maxBackOff, r.failures)
 }

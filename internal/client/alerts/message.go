@@ -17,7 +17,7 @@ import (
 type Network interface {
 	// WhenOnline calls then once: with nil when a request can be sent, or with why none can.
 	WhenOnline(then func(error))
-	// Send sends the MESSAGE for an intent. It returns nil if it has called then already.
+	// Send sends the MESSAGE for an intent. It may call then before it returns.
 	Send(intent emergency.Intent, report *location.Report, then func(wire.Reply)) Transaction
 	Path() Path
 	// Urgent has the connection treat silence as a fault, until release is called.

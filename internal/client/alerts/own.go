@@ -65,6 +65,7 @@ type Own struct {
 	inputs   []input // that wait for the one being handled
 	handling bool
 	timers   [delivery.TimerCount]*app.Timer
+	toStart  delivery.Timers
 	intent   emergency.Intent // of the wish, from the machines
 	requests requests
 	calm     func() // ends the urgency; nil unless the user waits

@@ -55,6 +55,20 @@ func TestCloseAbortsOperationsAndSilencesTimers(t *testing.T) {
 	})
 }
 
+func TestALentCallerWorksWithoutTheLock(t *testing.T) {
+	withLoop(t, func(t *testing.T, l *Loop) {
+		var steps []string
+		note := func(step string) func() { return func() { steps = append(steps, step) } }
+		require.NoError(t, l.Perform(t.Context(), noJournal{}, func(done func(error)) {
+			l.Aside(note("not lent"), func() {})
+			l.LendCaller()
+			l.Aside(func() { l.Locked(note("the lock is free")) }, func() { done(nil) })
+			l.Aside(note("lent only once"), func() {})
+		}, nil))
+		assert.Equal(t, []string{"not lent", "lent only once", "the lock is free"}, steps)
+	})
+}
+
 func TestAskBoundsASlowCallbackAndKeepsItsLateAnswer(t *testing.T) {
 	withLoop(t, func(t *testing.T, l *Loop) {
 		inTime, late := make(chan error, 2), make(chan int, 1)

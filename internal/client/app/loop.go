@@ -18,6 +18,7 @@ type Loop struct {
 	agent      *sipua.Agent
 	workers    *Workers
 	operations []*operation
+	starting   *operation
 	callbacks  *lifetime // made when the first runs, since a gateway has thousands of idle clients
 	closed     bool
 }

@@ -19,7 +19,13 @@ type operation struct {
 	ended   bool
 	result  error
 	stored  chan struct{}
+
+	lendsCaller bool
+	errand      errand // for the caller to run
 }
+
+// errand is work that needs no lock, and what follows it under the lock.
+type errand struct{ work, then func() }
 
 // Perform runs start under the lock and waits for it to call done, of which the first
 // call counts. If ctx ends or the client closes before that, giveUp, which may be nil,
@@ -37,8 +43,11 @@ func (l *Loop) Perform(ctx context.Context, journal Journal, start func(done fun
 			return
 		}
 		l.operations = append(l.operations, op)
+		l.starting = op
 		start(op.finish)
+		l.starting = nil
 	})
+	op.runErrand()
 	select {
 	case <-op.stored:
 		return op.result
@@ -49,6 +58,27 @@ func (l *Loop) Perform(ctx context.Context, journal Journal, start func(done fun
 		<-op.stored
 	}
 	return op.resultSoFar()
+}
+
+// LendCaller offers the goroutine of the operation that is starting for one [Loop.Aside].
+func (l *Loop) LendCaller() { l.starting.lendsCaller = true }
+
+// Aside runs work, which needs no lock, and then runs then under the lock. A caller who has
+// lent its goroutine does so once the lock is free. Otherwise both run at once.
+func (l *Loop) Aside(work, then func()) {
+	if op := l.starting; op != nil && op.lendsCaller {
+		op.lendsCaller, op.errand = false, errand{work, then}
+		return
+	}
+	work()
+	then()
+}
+
+func (op *operation) runErrand() {
+	if e := op.errand; e.work != nil {
+		e.work()
+		op.loop.Locked(e.then)
+	}
 }
 
 func (op *operation) resultSoFar() error {

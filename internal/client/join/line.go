@@ -136,6 +136,9 @@ func (l *line) read(res *sip.Response, err error) wire.Reply {
 		// It may have denied something, so what warning 149 would leave open stays open.
 		outcome.Answer.InfoPending = true
 	}
+	for _, ignored := range outcome.Ignored {
+		l.host.Problem(fmt.Errorf("ignored in a %d response: %w", res.StatusCode, ignored))
+	}
 	re := wire.Reply{Outcome: outcome, Response: res, Untrusted: untrusted != nil}
 	if !res.IsSuccess() {
 		re.Err = wire.RejectionOf(outcome)
