@@ -60,3 +60,16 @@ func TestWholeEmergencyWithAServerThatDemandsProtection(t *testing.T) {
 		}
 	}
 }
+
+func TestLeavingACallThatHadNoConnectKeepsItsGroupSecret(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.preEstablished()
+		placed := p.dial(p.ctx, fire1, asEmergency)
+		assert.NotContains(p, p.Take("REFER "), "fire-1")
+		leave := p.Take("REFER ")
+		assert.Equal(p, "<"+callIdentity+";method=BYE>", leave.Header("Refer-To"), "it names the session")
+		assert.NotContains(p, leave, "fire-1")
+		_, err := placed()
+		require.ErrorIs(p, err, mcptt.ErrUnconfirmed)
+	}, withReadyKey)
+}
