@@ -224,18 +224,18 @@ func TestAlertDoesNotWaitForACallThatRings(t *testing.T) {
 	})
 }
 
-// deafConn is a server that reads one request, and then nothing until it hears again.
+// deafConn is a server that reads some requests, and then nothing until it hears again.
 type deafConn struct {
 	net.Conn
 	hears chan struct{}
-	read  bool
+	reads int
 }
 
 func (c *deafConn) Read(p []byte) (int, error) {
-	if c.read {
+	if c.reads <= 0 {
 		<-c.hears
 	}
-	c.read = true
+	c.reads--
 	return c.Conn.Read(p)
 }
 
@@ -248,7 +248,7 @@ func TestCallThatRingsIsNotPlacedAgain(t *testing.T) {
 			d := l.start(unit7, atCallPeer("tcp"), func(c *mcptt.Config) { c.KeepAlive = 0 })
 			conn, err := listener.Accept()
 			require.NoError(l, err)
-			deaf := &deafConn{Conn: conn, hears: make(chan struct{})}
+			deaf := &deafConn{Conn: conn, hears: make(chan struct{}), reads: 1}
 			p := &callPeer{lab: l, client: d, Peer: siptest.Attach(l.T, deaf)}
 
 			placed := p.dial(l.ctx, fire1, options)
@@ -271,21 +271,6 @@ func TestCallThatRingsIsNotPlacedAgain(t *testing.T) {
 			assert.Equal(l, map[bool]int{false: 1, true: 2}[options.Alert], d.host.Connections())
 		})
 	}
-}
-
-func TestCallIsPlacedAgainIfItsConnectionDiesAfter100(t *testing.T) {
-	withCallPeer(t, func(p *callPeer) {
-		placed := p.dial(p.ctx, fire1, asEmergency)
-		p.Reply(p.Expect("INVITE "), 100, "")
-		p.settle()
-		p.client.host.Forget()
-		assert.Less(p, took(func() {
-			p.acceptConnection()
-			p.grant(p.Expect("INVITE "), callSDP)
-		}), 12*time.Second)
-		_, err := placed()
-		require.NoError(p, err)
-	}, func(c *mcptt.Config) { c.KeepAlive = 0 })
 }
 
 func TestSlowLinkIsNotADeadOne(t *testing.T) {

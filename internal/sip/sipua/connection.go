@@ -177,6 +177,9 @@ func (c *connection) failRequests(cause error) {
 	c.detour.release(nil)
 	for _, t := range c.requests() {
 		if t.entry != nil && t.key.method != probeMethod && !t.underWay() {
+			if t.inviteProceeds() {
+				c.link.urgency.trustsTrying = true
+			}
 			c.link.agent.protect(func() { t.fail(fmt.Errorf("%w: %w", ErrTransport, cause)) })
 		}
 	}

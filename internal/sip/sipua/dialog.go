@@ -76,6 +76,7 @@ type Dialog struct {
 
 	onAnswer       func(*sip.Response, error) // of our first INVITE
 	outbound       *invitation                // our INVITE in progress
+	lostTry        bool                       // a re-INVITE has lost its connection, and none has been accepted since
 	queue          []*Reinvite                // the first is the one in progress, if any is
 	turn           Timer                      // starts the first in the queue
 	inbound        *ServerTx                  // the peer's unanswered re-INVITE

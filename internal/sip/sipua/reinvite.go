@@ -12,6 +12,9 @@ import (
 // maxGlare is how many 491 a re-INVITE waits out before the next is its answer.
 const maxGlare = 10
 
+// lostTryBackOff stands in for a Retry-After that is only a random number of up to ten seconds (RFC 3261 14.2).
+const lostTryBackOff = time.Second
+
 var (
 	errNotBuilt = errors.New("the re-INVITE could not be built")
 	errOverdue  = fmt.Errorf("%w: the re-INVITE was cancelled", ErrTimeout)
@@ -55,7 +58,8 @@ func (r *Reinvite) Withdraw() bool {
 	return true
 }
 
-// OnGlare sets the function that learns of each 491, after which the re-INVITE can be withdrawn again.
+// OnGlare sets the function that learns of each refusal that is waited out, such as 491. The re-INVITE can then be
+// withdrawn again.
 func (r *Reinvite) OnGlare(fn func()) { r.onGlare = fn }
 
 func (r *Reinvite) dequeue() {
@@ -110,15 +114,17 @@ func (r *Reinvite) receive(res *sip.Response, err error) {
 	r.try = nil
 	defer d.nextTurn()
 	switch {
+	case errors.Is(err, ErrTransport):
+		d.lostTry = true
 	case err != nil:
 	case res.IsSuccess():
+		d.lostTry = false
 		d.takeAgreement(res)
 	case res.StatusCode == sip.StatusRequestPending && r.glare < maxGlare:
-		r.glare++
-		d.agent.arm(&d.turn, d.glareBackOff(), d.takeTurn)
-		if r.onGlare != nil {
-			r.onGlare()
-		}
+		r.tryAgainIn(d.glareBackOff())
+		return
+	case d.busyWithLostTry(res) && r.glare < maxGlare:
+		r.tryAgainIn(lostTryBackOff)
 		return
 	case res.StatusCode == sip.StatusRequestTerminated && cancelled:
 		res, err = nil, errOverdue
@@ -127,6 +133,20 @@ func (r *Reinvite) receive(res *sip.Response, err error) {
 	}
 	r.finish(res, err)
 	d.endIfGone(res, err)
+}
+
+func (r *Reinvite) tryAgainIn(wait time.Duration) {
+	d := r.dialog
+	r.glare++
+	d.agent.arm(&d.turn, wait, d.takeTurn)
+	if r.onGlare != nil {
+		r.onGlare()
+	}
+}
+
+// busyWithLostTry recognises a peer that has yet to answer a re-INVITE whose connection we have lost (RFC 3261 14.2).
+func (d *Dialog) busyWithLostTry(res *sip.Response) bool {
+	return d.lostTry && res.StatusCode == sip.StatusInternalServerError && res.GetHeader("Retry-After") != nil
 }
 
 // glareBackOff follows RFC 3261 14.1.

@@ -42,6 +42,7 @@ type transaction struct {
 	interval time.Duration
 	answered bool          // a response has come
 	ringing  bool          // one of them was a 1xx other than 100
+	watched  bool          // its flow is probed even after a 100
 	steady   time.Duration // if set, the interval grows no further
 	timer    Timer
 }
@@ -74,7 +75,9 @@ func (t *transaction) transmit(f *Flow) {
 	t.agent.clients[t.key] = t
 	t.entry = f.dependants.PushBack(t)
 	if f.connection != nil {
-		f.connection.link.watchSoon()
+		link := f.connection.link
+		t.watched = link.urgency.waiting > 0 && !link.urgency.trustsTrying
+		link.watchSoon()
 	}
 	f.requests++
 	if t.interval = t1; f.reliable() {
@@ -84,8 +87,13 @@ func (t *transaction) transmit(f *Flow) {
 }
 
 // underWay reports whether the server has taken an INVITE in hand. Its silence then proves nothing: it may be waiting
-// for a person, and some servers read nothing more from the connection meanwhile.
-func (t *transaction) underWay() bool { return t.key.method == sip.INVITE && t.state == proceeding }
+// for a person, and some servers read nothing more from the connection meanwhile. A 100 may be only the next hop's,
+// and is not enough for an urgent INVITE.
+func (t *transaction) underWay() bool { return t.inviteProceeds() && (t.ringing || !t.watched) }
+
+func (t *transaction) inviteProceeds() bool {
+	return t.key.method == sip.INVITE && t.state == proceeding
+}
 
 // repeatAfter brings the first repeat of a datagram forward.
 func (t *transaction) repeatAfter(interval time.Duration) {

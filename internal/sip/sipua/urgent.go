@@ -15,6 +15,9 @@ type urgency struct {
 	watch       Timer
 	probes      int           // since the latest urgent thing came
 	challengers []*challenger // nil unless a race is on
+	// trustsTrying is set once an INVITE has been given up after its 100. A server that reads nothing while it sets
+	// a call up would otherwise have the call placed again for ever.
+	trustsTrying bool
 }
 
 // Urgent says that something must get through at once, until release is called. Calling that again does nothing.
@@ -23,6 +26,9 @@ type urgency struct {
 // the round trip explains has its connection probed. If the probe meets silence too, new connections race the old.
 func (l *Link) Urgent() (release func()) {
 	u := &l.urgency
+	if u.waiting == 0 {
+		u.trustsTrying = false
+	}
 	u.waiting++
 	u.probes = 0
 	l.Hurry()
