@@ -19,11 +19,28 @@
 // Requests to [Server].ControllingPSI come from a gateway or a participating function. They are not challenged, and
 // name their user in <mcptt-calling-user-id>.
 //
+// # The controlling function
+//
+//   - An alert goes to the other members by MESSAGE, and to those who affiliate later. Its sender gets a receipt.
+//     A cancel always gets a receipt, and is passed on if the alert was active.
+//   - A call that raises the group's priority brings a re-INVITE to the participants and an INVITE to the other
+//     members. After an upgrade or a cancel, and for a further user's emergency, the other members get a MESSAGE.
+//   - A new prearranged call invites the members, and ends when its initiator has left and one participant remains.
+//     A chat call invites nobody. A group's priority outlasts its call, as the emergency of a private call does.
+//   - What is not allowed gets 403 with the indications that hold, or for a private call with warning 143, 144 or
+//     145. An invalid combination gets warning 150, and an emergency Resource-Priority with no emergency a bare 403.
+//   - A request that is granted only in part gets 200 with warning 149, and an INFO after the ACK. So does imminent
+//     peril during an emergency.
+//   - A re-INVITE confirms the priority of a call by REFER. Incoming calls always come by INVITE.
+//   - An ad hoc alert forms a new group. The criteria "affiliated:GROUP" alert that group's users, and any others
+//     alert everyone.
+//
 // # Notifications
 //
 // Each user gets its notifications in order, one at a time, and each again until it is answered. News that an INVITE
 // failed to bring, or may have brought out of order, follows by MESSAGE. So once the network heals, the last that a
-// user has heard of each alert is true.
+// user has heard of each alert is true. After a try over UDP is given up, the next notification waits five seconds,
+// so that no late copy overtakes it. A user's queue holds 131,072 notifications.
 //
 // # Steering and watching
 //

@@ -12,6 +12,8 @@
 // [Users], [Affiliations], [Aliases] and [Routes] answer the procedure's four questions, and a [Directory] is all
 // four in memory. They are called concurrently and away from the protocol path. A slow one delays only the user
 // that it is asked about, and should give up when its context ends. A panic costs one request a 500.
+// Active and Affiliate have a second, and their failure stops no request. The others have what is left of
+// [Config].Timeout.
 //
 // # Trust
 //
@@ -37,5 +39,6 @@
 //
 // An affiliation that waits for the controlling function counts towards N2, once for each group however many
 // requests share it. It reaches [Affiliations] when one of them gets a 2xx. After a failure or a timeout of them
-// all, nothing is left of it.
+// all, nothing is left of it. The host does not see those that wait, so an explicit affiliation at that moment can
+// take a user past N2, the limit on its affiliations.
 package participating
