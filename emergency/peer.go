@@ -17,9 +17,6 @@ func (u *User) NewPeer() *Group {
 	return g
 }
 
-// IsPeer reports whether [User.NewPeer] made the machines.
-func (g *Group) IsPeer() bool { return g.peer }
-
 // MEPP is the client's view of the emergency between two users (annex G.10).
 type MEPP uint8
 

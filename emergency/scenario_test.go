@@ -258,7 +258,7 @@ func numbers(s State) [5]uint8 {
 
 func describeState(g *Group) string {
 	text, names := setOrClear(g.State().Emergency), machineNames
-	if g.IsPeer() {
+	if g.peer {
 		copy(names[:], []string{"MEPP", "MEPC", "MPEA"})
 	}
 	for i, number := range numbers(g.State()) {

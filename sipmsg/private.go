@@ -12,9 +12,7 @@ import (
 )
 
 var (
-	// ErrOwnUser is the error for a private call whose other end is the sender.
-	ErrOwnUser = errors.New("a private call needs another user")
-
+	errOwnUser      = errors.New("a private call needs another user")
 	errPeerAndGroup = errors.New("a private call has no group")
 	errPrivatePeril = errors.New("a private call has no imminent peril")
 	errOnlyInCall   = errors.New("a private emergency travels only in a call")
@@ -27,7 +25,7 @@ func (d *draft) checkPrivate(c *Content) {
 	case c.Group != "" || c.AdHoc:
 		d.check(fieldError("Content.Peer", errPeerAndGroup))
 	case c.Peer.Equal(d.sender.User):
-		d.check(fieldError("Content.Peer", ErrOwnUser))
+		d.check(fieldError("Content.Peer", errOwnUser))
 	case c.Intent.Indications.ImminentPeril != emergency.Absent:
 		d.check(fieldError("Content.Intent", errPrivatePeril))
 	}
