@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/sdk/internal/client/join"
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
+	"github.com/mcptt-go/sdk/internal/web"
 	"github.com/mcptt-go/sdk/profile"
 	"github.com/mcptt-go/sdk/sipmsg"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -33,7 +34,7 @@ type Protection struct {
 
 	// AllowClear lets the client send and accept clear text, the access token and
 	// positions too, while Source has given it no key. Without it an alert waits for the
-	// key, and says so with [ErrNoKey].
+	// key, and says so with [ErrNoKey], and Config.XCAP needs https off loopback.
 	AllowClear bool
 	// AcceptUnsigned lets in unsigned XML, for a server that does not sign its own.
 	AcceptUnsigned bool
@@ -59,6 +60,10 @@ func (p *Protection) validate(config *Config, check *checks) {
 	check.that("Config.Protection.Source", p.Source == nil || config.Token != nil && !config.NoRegister,
 		"needs Config.Token and registration, since the key goes with the service authorisation")
 	check.optionalURI("Config.Protection.Owner", p.Owner)
+	if config.XCAP != nil && !p.AllowClear {
+		// Its requests carry the token, and its service configuration can turn protection off.
+		check.field("Config.XCAP", web.CheckURL(config.XCAP.Root))
+	}
 }
 
 // forUser returns a copy that the app cannot change, with the defaults filled in.

@@ -454,3 +454,12 @@ func TestWrongProtectionNamesItsField(t *testing.T) {
 		}
 	}
 }
+
+func TestDocumentsThatSwitchProtectionDoNotComeInClear(t *testing.T) {
+	_, err := mcptt.NewClient(mcptt.Config{
+		User: unit7, PSI: dispatcher, Server: "tcp://127.0.0.1", Dial: neverDial(t),
+		Protection: &mcptt.Protection{Key: new(csk(1))},
+		XCAP:       &profile.XCAP{Root: "http://cms.fire.example/", HTTPClient: &http.Client{Transport: xcapServiceConfig("")}},
+	})
+	requireWrongField(t, err, "Config.XCAP")
+}
