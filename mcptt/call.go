@@ -123,6 +123,9 @@ func (c *Client) permitCall(with target, options CallOptions) (calls.Options, *p
 	var check checks
 	check.that("CallOptions.Priority", options.Priority <= Emergency, "is not a priority")
 	check.position("CallOptions.Position", options.Position)
+	if with.id.Equal(AdHocGroup) {
+		check.field("group", errAdHocCall)
+	}
 	if check.err != nil {
 		return calls.Options{}, nil, check.err
 	}

@@ -455,6 +455,16 @@ func TestWrongProtectionNamesItsField(t *testing.T) {
 	}
 }
 
+func TestAnUnsignedResponseNamesNoAdHocGroup(t *testing.T) {
+	inLab(t, mcptttest.Options{}, func(l *lab) {
+		d, server := l.playedByHand(withReadyKey)
+		sent := l.background(func() error { _, err := d.SendAlert(l.ctx, mcptt.AdHocGroup, nearby); return err })
+		server.Reply(server.Expect("MESSAGE"), 200, siptest.Info("mcptt-calling-group-id="+formed1))
+		require.NoError(l, sent())
+		assert.Empty(l, d.OwnAlerts()[0].Formed, "the cancel would go to that group")
+	})
+}
+
 func TestDocumentsThatSwitchProtectionDoNotComeInClear(t *testing.T) {
 	_, err := mcptt.NewClient(mcptt.Config{
 		User: unit7, PSI: dispatcher, Server: "tcp://127.0.0.1", Dial: neverDial(t),

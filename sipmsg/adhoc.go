@@ -1,7 +1,6 @@
 package sipmsg
 
 import (
-	"cmp"
 	"errors"
 
 	"github.com/emiago/sipgo/sip"
@@ -36,6 +35,9 @@ func (d *draft) adHocInfo(c *Content, info *xmlbody.Info) {
 // indications returns what a body says, of an ad hoc group or any other.
 func indications(info *xmlbody.Info) emergency.Indications {
 	said := info.Indications
+	if !isAdHoc(info) {
+		return said
+	}
 	said.Alert = either(info.AdHocAlert, said.Alert)
 	said.Emergency = either(info.AdHocEmergency, said.Emergency)
 	return said
@@ -44,6 +46,15 @@ func indications(info *xmlbody.Info) emergency.Indications {
 // either lets true win, since a server may fill in the unused form with false.
 func either(a, b emergency.Indication) emergency.Indication { return max(a, b) }
 
+// isAdHoc takes a false for the end of something ad hoc only in a body that is about
+// nothing else. Otherwise it could end an ordinary alert that nobody has cancelled.
 func isAdHoc(info *xmlbody.Info) bool {
-	return info.SessionType == xmlbody.AdHoc || cmp.Or(info.AdHocAlert, info.AdHocAlertReceipt, info.AdHocEmergency) != emergency.Absent
+	adHoc, ordinary := max(info.AdHocAlert, info.AdHocAlertReceipt, info.AdHocEmergency), info.Indications
+	switch {
+	case info.SessionType == xmlbody.AdHoc, adHoc == emergency.True:
+		return true
+	case info.SessionType != "", adHoc == emergency.Absent:
+		return false
+	}
+	return ordinary.Alert != emergency.True && ordinary.Emergency == emergency.Absent && ordinary.ImminentPeril == emergency.Absent
 }

@@ -233,6 +233,11 @@ func (c *Call) info(said emergency.Indications) {
 	}
 }
 
+// mayBeOwedAnInfo reports whether an INFO can be about a request of ours. c may be nil.
+func (c *Call) mayBeOwedAnInfo() bool {
+	return c != nil && (c.promisedInfo != nil || c.latest != nil && !c.latest.onlyJoins())
+}
+
 // requireStage returns the error for an operation that needs another stage.
 func (c *Call) requireStage(stage Stage) error {
 	switch c.stage {

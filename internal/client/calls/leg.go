@@ -147,6 +147,9 @@ func (l *leg) receive(tx *sipua.ServerTx) {
 }
 
 func (l *leg) receiveInfo(tx *sipua.ServerTx, n *sipmsg.Notice) error {
+	if raisesAnything(n.Indications) && !l.call.mayBeOwedAnInfo() {
+		l.set.host.Problem(fmt.Errorf("an INFO that answers no request %w", sipmsg.ErrUnhandled))
+	}
 	if l.call != nil && n.Indications != (emergency.Indications{}) {
 		l.call.info(n.Indications)
 	}
@@ -159,16 +162,12 @@ func (l *leg) receiveInfo(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 func (l *leg) receiveReinvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	res, err := l.accept(tx.Request, n.SDP)
 	if err != nil {
-		if l.call != nil && (l.session == nil || l.call.isMeantBy(n)) {
-			l.call.target.claim(n)
-		} else {
-			nameCaller(n)
-		}
-		l.set.showRefused(*n)
+		l.showOnly(n)
 		return err
 	}
 	switch {
-	case tx.Request.Method == sip.UPDATE:
+	case tx.Request.Method == sip.UPDATE: // No clause lets it change a priority.
+		l.showOnly(n)
 	case l.session != nil:
 		l.session.reinvited(tx, n)
 	default:
@@ -183,6 +182,20 @@ func (l *leg) receiveReinvite(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 		tx.Respond(res)
 	}
 	return nil
+}
+
+// showOnly tells the app of what a request in the dialog raises, and moves no machine.
+func (l *leg) showOnly(n *sipmsg.Notice) {
+	if l.call != nil && (l.session == nil || l.call.isMeantBy(n)) {
+		l.call.target.claim(n)
+	} else {
+		nameCaller(n)
+	}
+	l.set.showRefused(*n)
+}
+
+func raisesAnything(said emergency.Indications) bool {
+	return max(said.Alert, said.Emergency, said.ImminentPeril) == emergency.True
 }
 
 // end ends the dialog from this side.

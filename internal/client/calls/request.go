@@ -175,7 +175,7 @@ func (r *request) goesAgainAfter(re wire.Reply) bool {
 // accept takes the request's 2xx.
 func (r *request) accept(re wire.Reply) {
 	r.accepted = true
-	r.inDoubt = re.Untrusted && r.call != nil && r.intent.Indications.Emergency != emergency.Absent && !r.hadInfo
+	r.inDoubt = re.Unreadable && r.call != nil && r.intent.Indications.Emergency != emergency.Absent && !r.hadInfo
 	if r.inDoubt {
 		r.target.Owner.NoConfirmation(emergency.Indications{Emergency: r.intent.Indications.Emergency})
 	}
@@ -276,7 +276,7 @@ func (r *request) verdict() error {
 	case r.err != nil:
 		return r.err
 	case missing == "" && r.inDoubt:
-		return fmt.Errorf("%w: the body of its answer failed its check", wire.ErrUnconfirmed)
+		return fmt.Errorf("%w: the body of its answer could not be read", wire.ErrUnconfirmed)
 	case missing == "":
 		return nil
 	case r.unconfirmed:

@@ -141,6 +141,9 @@ func (s *Session) reinvited(tx *sipua.ServerTx, n *sipmsg.Notice) {
 func (s *Session) beginCall(n *sipmsg.Notice, stage Stage) *Call {
 	nameCaller(n)
 	if n.Group.Validate() != nil || n.Group.Equal(s.set.settings.User) {
+		if !n.User.Equal(s.set.settings.User) { // Ours would be the late confirmation of a call that is over.
+			s.set.showRefused(*n)
+		}
 		return nil
 	}
 	s.set.checkResourcePriority(n)
@@ -148,6 +151,7 @@ func (s *Session) beginCall(n *sipmsg.Notice, stage Stage) *Call {
 	t, err := s.set.host.TargetOf(n)
 	if err != nil {
 		s.set.host.Problem(err)
+		s.set.showRefused(*n)
 		return nil
 	}
 	onlyEndsPriority := max(n.Indications.Emergency, n.Indications.ImminentPeril) == emergency.False

@@ -129,7 +129,7 @@ func (l *line) read(res *sip.Response, err error) wire.Reply {
 	untrusted := l.keys.protection().Open(res)
 	outcome, unreadable := sipmsg.ReadResponse(res)
 	if untrusted != nil {
-		outcome.Answer.Indications, unreadable = emergency.Indications{}, untrusted
+		outcome.Answer.Indications, outcome.Group, unreadable = emergency.Indications{}, "", untrusted
 	}
 	if unreadable != nil {
 		l.host.Problem(fmt.Errorf("the body of a %d response: %w", res.StatusCode, unreadable))
@@ -139,7 +139,7 @@ func (l *line) read(res *sip.Response, err error) wire.Reply {
 	for _, ignored := range outcome.Ignored {
 		l.host.Problem(fmt.Errorf("ignored in a %d response: %w", res.StatusCode, ignored))
 	}
-	re := wire.Reply{Outcome: outcome, Response: res, Untrusted: untrusted != nil}
+	re := wire.Reply{Outcome: outcome, Response: res, Unreadable: unreadable != nil}
 	if !res.IsSuccess() {
 		re.Err = wire.RejectionOf(outcome)
 	}

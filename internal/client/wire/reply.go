@@ -32,8 +32,8 @@ type Reply struct {
 	sipmsg.Outcome
 	Response *sip.Response
 	Err      error
-	// Untrusted says that the body of the response failed the checks of protection, and was ignored.
-	Untrusted bool
+	// Unreadable says that the body was ignored, as it is malformed or failed the checks of protection.
+	Unreadable bool
 }
 
 // Unsendable is the reply to a request that could not be built.
