@@ -62,7 +62,7 @@ func parseError(element string, err error) error {
 }
 
 func newWriter() xmldoc.Writer {
-	w := xmldoc.NewWriter(1024)
+	w := xmldoc.NewWriter(640)
 	w.Open(format.Root, "xmlns", format.Space)
 	return w
 }

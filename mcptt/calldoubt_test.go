@@ -58,3 +58,16 @@ func TestAnAlertWhoseEmergencysCancelGetsNoReceiptIsUnconfirmed(t *testing.T) {
 		assert.True(p, p.client.onlyOwnAlert().Unconfirmed)
 	})
 }
+
+func TestAReceiptThatEndsTheEmergencyOfALaterCallLeavesItInDoubt(t *testing.T) {
+	withCallPeerOverUDP(t, func(p *callPeer) {
+		p.notify("emergency-ind=true")
+		result := p.begin(func() error { return p.client.CancelEmergency(p.ctx, fire1, nil) })
+		p.Expect("MESSAGE ") // Its 200 is lost.
+		p.answered(p.invite(callBody(byUnit8("emergency-ind=true")...)), "")
+		p.receipt("emergency-ind=false", "emergency-ind-rcvd=true")
+		require.NoError(p, result())
+		assert.True(p, p.client.Calls()[0].Status().Unconfirmed)
+		p.staysQuiet() // The cancel is not retransmitted any more.
+	})
+}

@@ -214,7 +214,9 @@ func (g *group) receiveReceipt(n *sipmsg.Notice) {
 	if n.EmergencyReceipt && said.Emergency == emergency.Absent && g.machines.State().MEG == emergency.MEGCancelPending {
 		said.Emergency = emergency.False
 	}
-	g.apply(g.machines.Receipt(said))
+	t := g.machines.Receipt(said)
+	g.calls.Receipted(t)
+	g.apply(t)
 }
 
 func (c *Client) onlyGroupOwedAReceipt() *group {

@@ -65,7 +65,7 @@ var infoFormat = xmldoc.Format{Root: "mcpttinfo", Space: "urn:3gpp:ns:mcpttInfo:
 
 // Marshal writes the body. An error names the element whose value is invalid.
 func (i Info) Marshal(form Form) ([]byte, error) {
-	w := infoWriter{xmldoc.NewWriter(768 + len(i.AccessToken)), form}
+	w := infoWriter{xmldoc.NewWriter(576 + len(i.AccessToken)), form}
 	w.Open(infoFormat.Root, "xmlns", infoFormat.Space)
 	w.Open("mcptt-Params")
 	w.wrappedText("mcptt-access-token", i.AccessToken)

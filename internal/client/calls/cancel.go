@@ -99,7 +99,7 @@ func (r *request) sendCancel(adHoc bool) {
 		content := r.depart()
 		content.AdHoc = adHoc
 		req, err := network.ReachableSender(r.options.PSI).Message(content)
-		network.Send(req, err, answered)
+		r.message = network.Send(req, err, answered)
 	})
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/internal/client/tracking"
 	"github.com/mcptt-go/sdk/internal/client/wire"
+	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/sipmsg"
 )
@@ -30,6 +31,7 @@ type request struct {
 	losses                  int  // of the connection under it
 	awaitsOther             bool // the network has yet to say that other's alert has ended
 	timer                   *app.Timer
+	message                 *sipua.ClientTx // if it is a MESSAGE
 
 	// What came of it:
 	err                      error
@@ -252,6 +254,7 @@ func (r *request) settled() bool { return !r.awaitsOther && !r.target.Machines.A
 
 func (r *request) conclude() {
 	r.timer.Stop()
+	r.message.Abandon() // A retransmission could end the next emergency.
 	if c := r.call; c != nil && c.stage == Active && r.leavesPriorityInDoubt() {
 		c.inDoubt = true
 		c.publish()

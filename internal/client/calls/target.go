@@ -124,6 +124,14 @@ func (t *Target) Heard(said emergency.Indications, byMessage bool) {
 	}
 }
 
+// Receipted takes the transition that a receipt has made. A receipt is a MESSAGE too, and may
+// be older than the call's priority that it changes.
+func (t *Target) Receipted(made emergency.Transition) {
+	if t.call != nil && made.Before.Priority() != made.After.Priority() {
+		t.call.inDoubt = true
+	}
+}
+
 func changes(said emergency.Indications, priority emergency.Priority) bool {
 	return priorityIn(said) > priority ||
 		priority == emergency.Emergency && said.Emergency == emergency.False ||
