@@ -85,7 +85,9 @@ func (c *Client) psiFor(group URI) (URI, error) {
 		return "", fmt.Errorf("%w: %w", ErrUnknownGroup, err)
 	}
 	var check checks
-	check.uri("the controlling function of "+string(group), psi)
+	name := "the controlling function of " + string(group)
+	check.uri(name, psi)
+	check.reachable(name, psi, c.conn.nextHops)
 	return psi, check.err
 }
 

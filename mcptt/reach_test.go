@@ -249,3 +249,18 @@ func TestFirstRegisterNamesThePrivateIdentity(t *testing.T) {
 		}
 	}, func(c *mcptt.Config) { c.NoRegister, c.Username, c.Password = false, "7@ims.example", "secret" })
 }
+
+func TestSecureControllingFunctionNeedsASecureServer(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		_, alertErr := p.client.SendAlert(p.ctx, fire1, nil)
+		_, callErr := p.client.Call(p.ctx, fire1, asEmergency)
+		for _, err := range []error{alertErr, callErr} {
+			var wrong *mcptt.FieldError
+			require.ErrorAs(p, err, &wrong)
+			require.ErrorContains(p, err, "needs tls://")
+		}
+		p.Quiet()
+	}, func(c *mcptt.Config) {
+		c.Controlling = func(mcptt.URI) (mcptt.URI, error) { return "SIPS:controlling@fire.example", nil }
+	})
+}

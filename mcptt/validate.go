@@ -103,17 +103,18 @@ func (config *Config) link() (link sipua.LinkConfig, err error) {
 	return link, check.err
 }
 
-// suits refuses a sips: service identity unless every next hop is secure (RFC 5630 5.1.1).
-func (config *Config) suits(nextHops []sipua.Target) error {
+// reachable refuses a sips: service identity unless every next hop is secure (RFC 5630 5.1.1).
+func (c *checks) reachable(name string, uri URI, nextHops []sipua.Target) {
 	inClear := slices.IndexFunc(nextHops, func(hop sipua.Target) bool { return hop.Transport != sipua.TLS })
-	if inClear < 0 {
-		return nil
+	if inClear >= 0 && strings.HasPrefix(strings.ToLower(string(uri)), "sips:") {
+		c.field(name, fmt.Errorf("is a sips: URI, which needs tls:// and not %v", nextHops[inClear]))
 	}
+}
+
+func (config *Config) suits(nextHops []sipua.Target) error {
 	var check checks
-	secure := func(uri URI) bool { return strings.HasPrefix(strings.ToLower(string(uri)), "sips:") }
-	complaint := fmt.Sprintf("is a sips: URI, which needs tls:// and not %v", nextHops[inClear])
-	check.that("Config.PSI", !secure(config.PSI), complaint)
-	check.that("Config.PreEstablishedPSI", !secure(config.PreEstablishedPSI), complaint)
+	check.reachable("Config.PSI", config.PSI, nextHops)
+	check.reachable("Config.PreEstablishedPSI", config.PreEstablishedPSI, nextHops)
 	return check.err
 }
 

@@ -1,18 +1,14 @@
 package iwf
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
-	"slices"
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/profile"
@@ -104,7 +100,7 @@ func (config *Config) connection() mcptt.Config {
 func (config *Config) client(user User, conn *mcptt.Conn) mcptt.Config {
 	client := mcptt.Config{
 		User: user.ID, Identity: user.Identity, Alias: user.Alias, Locator: user.Locator, Media: user.Media,
-		Conn: conn, NoRegister: true, Controlling: config.controlling,
+		Conn: conn, NoRegister: true, Controlling: config.Controlling,
 		Priorities: config.Priorities, Dialect: config.Dialect, Store: config.Store,
 		ServiceConfig: config.ServiceConfig, Protection: config.Protection,
 		NoRetry: config.NoRetry, ConfirmTimeout: config.ConfirmTimeout, ManualAnswer: config.ManualAnswer,
@@ -114,22 +110,6 @@ func (config *Config) client(user User, conn *mcptt.Conn) mcptt.Config {
 		client.Policy = func(action profile.Action, group mcptt.URI) error { return config.Policy(id, action, group) }
 	}
 	return client
-}
-
-// controlling keeps a request for a sips: URI off a next hop in clear (RFC 5630 5.1.1).
-func (config *Config) controlling(group mcptt.URI) (mcptt.URI, error) {
-	function, err := config.Controlling(group)
-	if err == nil && strings.HasPrefix(strings.ToLower(string(function)), "sips:") && !config.isSecure() {
-		return "", fmt.Errorf("its controlling function %s is a sips: URI, which needs tls:// for every next hop", function)
-	}
-	return function, err
-}
-
-func (config *Config) isSecure() bool {
-	return !slices.ContainsFunc(append([]string{cmp.Or(config.Proxy, config.Server)}, config.Fallbacks...), func(hop string) bool {
-		target, err := sipua.ParseTarget(hop)
-		return err != nil || target.Transport != sipua.TLS
-	})
 }
 
 // inUserTerms renames a wrong field of a client's Config as that of the [User] it came from.
