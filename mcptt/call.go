@@ -3,6 +3,8 @@ package mcptt
 import (
 	"context"
 	"errors"
+	"fmt"
+	"sync/atomic"
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/calls"
@@ -84,6 +86,8 @@ type Stream struct {
 type Call struct {
 	client *Client
 	call   *calls.Call
+	// standsIn is set on a call that [Call.Upgrade] has placed, and could not return.
+	standsIn atomic.Bool
 }
 
 // Call places or joins a group call, and returns when the network has set it up.
@@ -107,16 +111,24 @@ func (c *Client) Call(ctx context.Context, group URI, options *CallOptions) (*Ca
 
 func (c *Client) call(ctx context.Context, p *permit, asked calls.Options) (*Call, error) {
 	call, err := c.place(ctx, p, asked)
-	if errors.Is(err, calls.ErrLost) {
-		asked.Chat = call.Status().Chat
-		// The first try has raised a group's alert, and the user may have cancelled it since.
-		asked.Alert = asked.Alert && p.private
-		call, err = c.place(ctx, p, asked)
+	switch {
+	case errors.Is(err, calls.ErrLost):
+		call, err = call.placeAnew(ctx, p, asked)
+	case errors.Is(err, ErrNotAnUpgrade) && call != nil && call.standsIn.Load():
+		err = nil
 	}
 	if err != nil {
 		return nil, err
 	}
 	return call, nil
+}
+
+// placeAnew asks in a new call for what an upgrade of this one, which the network has lost, did not get.
+func (call *Call) placeAnew(ctx context.Context, p *permit, asked calls.Options) (*Call, error) {
+	asked.Chat = call.Status().Chat
+	// The first try has raised a group's alert, and the user may have cancelled it since.
+	asked.Alert = asked.Alert && p.private
+	return call.client.place(ctx, p, asked)
 }
 
 func (c *Client) permitCall(with target, options CallOptions) (calls.Options, *permit, error) {
@@ -221,6 +233,12 @@ func (call *Call) Hangup(ctx context.Context) error {
 // After warning 149 the network has yet to decide on the alert, or on imminent
 // peril: events tell the rest. If ctx ends first, an upgrade that is already on the
 // wire goes on.
+//
+// If the error matches [ErrCallEnded] and the user has not hung up, call [Client.Call], or
+// [Client.PrivateCall], with the same options, and go on with the call that it returns.
+// The emergency does not wait for that: where the network turns out to have ended or
+// forgotten the call, Upgrade places a new one before it returns, and [CallChanged] reports
+// it. Only a private call with a key is left to the app, which has to make the next key.
 func (call *Call) Upgrade(ctx context.Context, options *CallOptions) error {
 	if options == nil {
 		options = &CallOptions{Priority: Emergency}
@@ -230,9 +248,32 @@ func (call *Call) Upgrade(ctx context.Context, options *CallOptions) error {
 		return err
 	}
 	var giveUp func()
-	return call.client.perform(ctx, func(done func(error)) {
+	err = call.client.perform(ctx, func(done func(error)) {
 		giveUp = call.client.permittedTarget(p).Upgrade(call.call, asked, done)
 	}, func(cause error) error { giveUp(); return cause })
+	if errors.Is(err, calls.ErrLost) {
+		return fmt.Errorf("%w; %w", err, call.replace(ctx, p, asked))
+	}
+	return err
+}
+
+// replace follows an upgrade that has lost its call, and says what is left for the app to do.
+func (call *Call) replace(ctx context.Context, p *permit, asked calls.Options) (advice error) {
+	var keyed bool
+	call.client.conn.locked(func() { keyed, asked.NoFloorControl = call.call.HasKey(), !call.call.HasFloorControl() })
+	method := "Client.Call"
+	if p.private {
+		method = "Client.PrivateCall"
+	}
+	if keyed {
+		return fmt.Errorf("place a new call, with a new key, by %s", method)
+	}
+	next, err := call.placeAnew(ctx, p, asked)
+	if err != nil {
+		return fmt.Errorf("a new call has failed (%w): try again by %s", err, method)
+	}
+	next.standsIn.Store(true)
+	return fmt.Errorf("a new call has taken its place, which %s returns", method)
 }
 
 // SetMedia moves the app's end of the call, as after a change of network, and

@@ -51,7 +51,7 @@ func (c *Client) callOf(call *calls.Call) *Call {
 		return nil
 	}
 	if call.Handle == nil {
-		call.Handle = &Call{c, call}
+		call.Handle = &Call{client: c, call: call}
 	}
 	return call.Handle.(*Call)
 }

@@ -3,6 +3,7 @@ package mcptt_test
 import (
 	"context"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -272,8 +273,17 @@ func TestTheEndOfACallEndsItsUpgradeButNotTheAlert(t *testing.T) {
 		upgraded := p.upgrade(call, asEmergencyWithAlert)
 		req := p.Expect("INVITE ")
 		d.bye()
-		require.ErrorIs(p, upgraded(), mcptt.ErrCallEnded)
-		p.takeAlert()
+		alert, invite := p.Expect(""), p.Expect("")
+		if strings.HasPrefix(string(alert), "INVITE ") {
+			alert, invite = invite, alert
+		}
+		assert.Equal(p, "alert-ind=true", alert.Says())
+		p.Reply(alert, 200, "")
+		assert.Equal(p, "emergency-ind=true alert-ind=false", invite.Says())
+		p.refuse(invite, 503, "")
+		err := upgraded()
+		require.ErrorIs(p, err, mcptt.ErrCallEnded)
+		require.ErrorContains(p, err, "try again by Client.Call")
 		p.grant(req, callSDP) // A late 2xx revives nothing.
 		p.state("set MEA=3")
 	})

@@ -146,9 +146,7 @@ func (h *handset) startCall(c command) {
 		switch {
 		case c.name == "upgrade" && call == nil:
 			return errNoCall
-		case c.name == "upgrade" && call.Status().Stage == mcptt.CallActive:
-			err = call.Upgrade(ctx, options)
-		case c.name == "upgrade": // Still being set up, so it gives way to a priority call.
+		case c.name == "upgrade": // Unlike Upgrade, Call returns a call that has had to take this one's place.
 			call, err = h.client.Call(ctx, call.Group(), options)
 		default:
 			call, err = h.client.Call(ctx, h.group, options)

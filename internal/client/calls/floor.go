@@ -96,7 +96,7 @@ func (c *Call) addParticipant() {
 
 // floorHearsOf tells the participant of a request of the call as it leaves.
 func (c *Call) floorHearsOf(r *request) {
-	if c.floor == nil || c.leg.plane == nil || !c.hasFloorControl() {
+	if c.floor == nil || c.leg.plane == nil || !c.HasFloorControl() {
 		return
 	}
 	if r == c.first {

@@ -41,7 +41,7 @@ func (c *Call) openMedia(priority emergency.Priority, fail func(error), then fun
 			then()
 		}
 	}
-	if c.hasFloorControl() {
+	if c.HasFloorControl() {
 		use = c.set.addingPlane(vital, use)
 	}
 	c.set.openLeg(c.target.ID, func(l *leg, err error) {

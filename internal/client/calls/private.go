@@ -3,6 +3,7 @@ package calls
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-go/sdk/emergency"
@@ -14,6 +15,9 @@ import (
 
 // ringingLimit is how long a private call by REFER may take to be answered, as by INVITE.
 const ringingLimit = time.Minute
+
+// keyAttribute begins the SDP attribute that carries a call's key (RFC 4567).
+const keyAttribute = "key-mgmt:"
 
 func isPrivate(n *sipmsg.Notice) bool { return n.SessionType == xmlbody.Private }
 
@@ -54,7 +58,7 @@ func (c *Call) addToMedia(local sipmsg.Media) sipmsg.Media {
 		return local
 	}
 	if key := c.first.options.KeyManagement; key != "" {
-		local.Attributes = append(slices.Clip(local.Attributes), "key-mgmt:"+key)
+		local.Attributes = append(slices.Clip(local.Attributes), keyAttribute+key)
 	}
 	local.Floor.NoFloorControl = c.first.options.NoFloorControl
 	return local
@@ -64,14 +68,21 @@ func (c *Call) addToMedia(local sipmsg.Media) sipmsg.Media {
 // A session keeps its floor control line for the calls to come (11.1.2.2).
 func (l *leg) followCall() {
 	_ = l.negotiator.SetLocal(l.describe(l.stream.Local)) // Both parts have been validated.
-	if l.session == nil && !l.call.hasFloorControl() {
+	if l.session == nil && !l.call.HasFloorControl() {
 		l.negotiator.OmitFloorControl()
 	}
 }
 
-// hasFloorControl is false if the user has asked for a call without.
-func (c *Call) hasFloorControl() bool { return c.incoming() || !c.first.options.NoFloorControl }
+// HasKey reports whether either user has brought a key to a private call.
+func (c *Call) HasKey() bool {
+	isKey := func(attribute string) bool { return strings.HasPrefix(attribute, keyAttribute) }
+	ours := !c.incoming() && c.first.options.KeyManagement != ""
+	return c.target.Private && (ours || slices.ContainsFunc(c.Status().Remote.Attributes, isKey))
+}
+
+// HasFloorControl is false if the user has asked for a call without.
+func (c *Call) HasFloorControl() bool { return c.incoming() || !c.first.options.NoFloorControl }
 
 func (c *Call) asksForFloor(options *Options) bool {
-	return c.hasFloorControl() && !options.NoFloorRequest
+	return c.HasFloorControl() && !options.NoFloorRequest
 }
