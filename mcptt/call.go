@@ -88,6 +88,7 @@ type Call struct {
 	call   *calls.Call
 	// standsIn is set on a call that [Call.Upgrade] has placed, and could not return.
 	standsIn atomic.Bool
+	news     callNews
 }
 
 // Call places or joins a group call, and returns when the network has set it up.

@@ -145,11 +145,13 @@ func (h callHost) Show(n sipmsg.Notice) {
 }
 
 func (h callHost) IncomingCall(call *calls.Call) {
-	h.c.emit(IncomingCall{h.c.callOf(call), statusOf(call.Status())})
+	handle := h.c.callOf(call)
+	handle.emitStatus(func(status CallStatus) Event { return IncomingCall{handle, status} })
 }
 
 func (h callHost) CallChanged(call *calls.Call) {
-	h.c.emit(CallChanged{h.c.callOf(call), statusOf(call.Status())})
+	handle := h.c.callOf(call)
+	handle.emitStatus(func(status CallStatus) Event { return CallChanged{handle, status} })
 }
 
 func (h callHost) SessionEnded(s *calls.Session, cause error) {

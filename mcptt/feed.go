@@ -10,7 +10,7 @@ import (
 )
 
 // Events returns a channel of what happens, in wire order, until ctx ends or the
-// client is closed. Each call returns a new one.
+// client is closed. Each call returns a new one. Only [FloorChanged] may come early.
 //
 // It starts with what stands, so that nothing is missed between [NewClient] and
 // this call: the connection, the affiliations, the user's own alerts and what came

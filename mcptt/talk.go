@@ -50,7 +50,10 @@ type FloorStatus struct {
 }
 
 // FloorChanged reports each change of a call's floor, and its clause of TS 24.380.
-// Stream.Update is told too, and never waits for the Store as an event may.
+// Stream.Update is told too.
+//
+// It follows the event that shows the call active. From then on it never waits for the
+// Store, and so may overtake other events; those of its call then show the newer floor.
 type FloorChanged struct {
 	Call        *Call
 	Group, Peer URI
@@ -92,5 +95,5 @@ func floorStatusOf(s plane.Status) FloorStatus {
 
 func (h callHost) FloorChanged(call *calls.Call, status plane.Status, clause emergency.Clause) {
 	handle := h.c.callOf(call)
-	h.c.emit(FloorChanged{handle, handle.Group(), handle.Peer(), floorStatusOf(status), clause})
+	handle.emitFloor(FloorChanged{handle, handle.Group(), handle.Peer(), floorStatusOf(status), clause})
 }

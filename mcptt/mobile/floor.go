@@ -55,3 +55,12 @@ func (c *Client) PressTalk(group string) *Result {
 func (c *Client) ReleaseTalk(group string) *Result {
 	return c.inCall(group, func(call *mcptt.Call, _ context.Context) error { return call.ReleaseTalk() })
 }
+
+// SpeechHeard says that RTP has arrived in a group's call. It is optional, as
+// [mcptt.Call.SpeechHeard] describes.
+func (c *Client) SpeechHeard(group string) *Result {
+	return c.inCall(group, func(call *mcptt.Call, _ context.Context) error {
+		call.SpeechHeard()
+		return nil
+	})
+}

@@ -24,6 +24,8 @@ func TestTheTalkButton(t *testing.T) {
 	require.True(t, caller.PlaceCall(group, nil).OK)
 	assert.True(t, caller.Calls().Get(0).Floor.MayTalk)
 	assert.Equal(t, unit7, callee.floorAt("taken").Talker)
+	assert.True(t, callee.SpeechHeard(group).OK)
+	assert.False(t, callee.SpeechHeard("sip:fire-2@fire.example").OK, "there is no call")
 
 	require.True(t, callee.PressTalk(group).OK)
 	assert.Equal(t, 1, callee.floorAt("queued").Position)

@@ -48,6 +48,16 @@ func (f *Feed[T]) HasReaders() bool { return len(f.readers) > 0 }
 // Publish offers an event to every reader.
 func (f *Feed[T]) Publish(event T) {
 	for _, r := range f.readers {
+		if r.started {
+			r.offer(event)
+		}
+	}
+}
+
+// PublishAhead also offers it to the readers that have yet to start, whose summary will
+// not include it.
+func (f *Feed[T]) PublishAhead(event T) {
+	for _, r := range f.readers {
 		r.offer(event)
 	}
 }
@@ -72,7 +82,7 @@ func (r *Reader[T]) Start(summary ...T) {
 // that has been read: whatever snapshot follows it includes them.
 func (r *Reader[T]) offer(event T) {
 	switch queued := len(r.events); {
-	case !r.started, r.closed, r.behind && queued > 0:
+	case r.closed, r.behind && queued > 0:
 	case queued == cap(r.events)-1:
 		r.behind = true
 		r.events <- r.resynchronise
