@@ -47,8 +47,8 @@ type Config struct {
 	// Floor, unless null, has the library run floor control. The FloorPort of Media is then ignored.
 	Floor *FloorOptions
 
-	AreaAlerts    bool
-	AccessNetwork string
+	AreaAlerts, AlertsByMessage bool
+	AccessNetwork               string
 
 	// StateFile keeps the emergency state and the alerts across restarts. Put it in
 	// the app's private storage.
@@ -90,6 +90,7 @@ func (c *Config) translate() (mcptt.Config, error) {
 		TrustedHosts: strings.Fields(c.TrustedHosts), KeepAlive: time.Duration(min(max(c.KeepAliveSeconds, -1), math.MaxInt32)) * time.Second,
 		NoRegister: c.NoRegister, AuthoriseByRegister: c.AuthoriseByRegister, Username: c.Username, Password: c.Password,
 		ServerDecides: c.ServerDecides, ManualAnswer: c.ManualAnswer, AreaAlerts: c.AreaAlerts, AccessNetwork: c.AccessNetwork,
+		AlertsByMessage: c.AlertsByMessage,
 	}
 	for _, group := range strings.Fields(c.Groups) {
 		config.Groups = append(config.Groups, mcptt.URI(group))

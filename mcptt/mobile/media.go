@@ -22,6 +22,7 @@ type Media interface {
 // Endpoint is one end of a call's media, with one codec.
 type Endpoint struct {
 	// Address is an IP address. If the app's is empty, that of the connection is used.
+	// The network's may be a host name.
 	Address               string
 	SpeechPort, FloorPort int
 	// Codec is the encoding name, such as "AMR-WB", and CodecParameters its fmtp.
@@ -72,12 +73,16 @@ func (e *Endpoint) translate() (local sipmsg.Media, err error) {
 }
 
 func endpointOf(remote sipmsg.Media) *Endpoint {
-	if !remote.Address.IsValid() || len(remote.Codecs) == 0 {
+	address := remote.Host
+	if remote.Address.IsValid() {
+		address = remote.Address.String()
+	}
+	if address == "" || len(remote.Codecs) == 0 {
 		return nil
 	}
 	codec := remote.Codecs[0]
 	return &Endpoint{
-		Address: remote.Address.String(), SpeechPort: int(remote.SpeechPort), FloorPort: int(remote.FloorPort),
+		Address: address, SpeechPort: int(remote.SpeechPort), FloorPort: int(remote.FloorPort),
 		Codec: codec.Name, CodecParameters: codec.Parameters, PayloadType: int(codec.PayloadType), ClockRate: codec.ClockRate,
 		Queueing: remote.Floor.Queueing, Granted: remote.Floor.Granted, FloorPriority: remote.Floor.Priority,
 	}

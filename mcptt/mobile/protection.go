@@ -1,9 +1,11 @@
 package mobile
 
 import (
+	"context"
 	"errors"
 	"net/http"
 
+	"github.com/mcptt-go/sdk/internal/client/app"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/keys"
 	"github.com/mcptt-go/sdk/xmlbody"
@@ -62,7 +64,7 @@ func (p *Protection) protect(config *mcptt.Config, problem func(error)) (*keys.S
 
 func (p *Protection) keysConfig(config *mcptt.Config, problem func(error)) keys.Config {
 	settings := keys.Config{
-		User: config.User, URL: p.KMS, Token: config.Token, ServerIdentity: mcptt.URI(p.ServerIdentity),
+		User: config.User, URL: p.KMS, Token: interruptible(config.Token), ServerIdentity: mcptt.URI(p.ServerIdentity),
 		Saved: p.SavedKeys, Problem: problem,
 	}
 	if config.TLS != nil {
@@ -72,6 +74,16 @@ func (p *Protection) keysConfig(config *mcptt.Config, problem func(error)) keys.
 		settings.Save = p.KeyStore.Save
 	}
 	return settings
+}
+
+// interruptible keeps a TokenSource, which is told of no context, from holding up Close.
+func interruptible(token func(context.Context) (string, error)) func(context.Context) (string, error) {
+	if token == nil {
+		return nil
+	}
+	return func(ctx context.Context) (string, error) {
+		return app.Detached(ctx, new(app.Workers), func() (string, error) { return token(ctx) }, nil)
+	}
 }
 
 func httpClient(config *mcptt.Config) *http.Client {

@@ -60,3 +60,21 @@ func TestWrongProtectionNamesItsField(t *testing.T) {
 		require.ErrorContains(t, err, field)
 	}
 }
+
+// stuckToken says when it is asked, and answers only once it is closed.
+type stuckToken chan struct{}
+
+func (t stuckToken) Token() (string, error) {
+	t <- struct{}{}
+	<-t
+	return "", nil
+}
+
+func TestCloseDoesNotWaitForATokenThatTheKMSNeeds(t *testing.T) {
+	gone, token := serve(t, &mcptttest.Options{KMS: true}), make(stuckToken)
+	gone.Close()
+	a := start(t, gone, unit7, func(c *mobile.Config) { c.Tokens, c.Protection = token, &mobile.Protection{KMS: gone.KMSURL} })
+	<-token
+	defer close(token)
+	requireOK(t, a.Close())
+}

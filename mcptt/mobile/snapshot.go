@@ -1,6 +1,9 @@
 package mobile
 
-import "github.com/mcptt-go/sdk/mcptt"
+import (
+	"github.com/mcptt-go/sdk/mcptt"
+	"github.com/mcptt-go/sdk/sipmsg"
+)
 
 // The priorities of a call.
 const (
@@ -56,6 +59,10 @@ type Call struct {
 	Stage string
 	// Priority is what the network has confirmed: one of the Priority constants.
 	Priority string
+	// Unconfirmed says that the network may hold the call at another priority.
+	Unconfirmed bool
+	// OnHold says that the network takes no speech from this end for now.
+	OnHold bool
 	// Remote is the network's end of the media, or null before it is known.
 	Remote *Endpoint
 	Floor  *Floor
@@ -65,6 +72,7 @@ func callOf(s mcptt.CallStatus) *Call {
 	return &Call{
 		Group: string(s.Group), Peer: string(s.Peer), Caller: string(s.Caller), Chat: s.Chat, AdHoc: s.AdHoc, Incoming: s.Incoming,
 		Stage: string(s.Stage), Priority: s.Priority.String(), Remote: endpointOf(s.Remote), Floor: floorOf(s.Floor),
+		Unconfirmed: s.Unconfirmed, OnHold: s.Remote.Inactive || s.Remote.Direction == sipmsg.SendOnly,
 	}
 }
 
