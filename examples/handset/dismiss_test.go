@@ -23,3 +23,12 @@ func TestWhatTheNetworkWillNotEndCanBeDismissed(t *testing.T) {
 	assert.Contains(t, handset.try("dismiss "+unit8), `"ok":false`)
 	assert.Len(t, n.Alerts(), 1, "the network was told nothing")
 }
+
+func TestACallWhoseUpgradeGotNoVerdictIsUnconfirmed(t *testing.T) {
+	n := serve(t, nil)
+	handset := n.start()
+	handset.do("call")
+	n.Script("INVITE", mcptttest.Answer{Status: 504})
+	handset.Type("upgrade emergency")
+	assert.Contains(t, handset.Expect(`"unconfirmed":true`), `"type":"call"`)
+}

@@ -127,7 +127,11 @@ func notice(e mcptt.PriorityNotice) Line {
 func call(kind, words string, s mcptt.CallStatus) Line {
 	text := fmt.Sprintf("%s: %s%s %s", where(s.Group, s.Peer), words, phrase(" from ", s.Caller), s.Stage)
 	line := Line{Type: kind, Group: s.Group, Peer: s.Peer, User: s.Caller, AdHoc: s.AdHoc, Stage: string(s.Stage), Text: text}
-	return line.at(s.Priority).because(s.Err)
+	line = line.at(s.Priority)
+	if s.Unconfirmed {
+		line.Unconfirmed, line.Text = true, line.Text+" (priority unconfirmed)"
+	}
+	return line.because(s.Err)
 }
 
 // phrase is empty if the value is not known.

@@ -34,14 +34,15 @@ type Line struct {
 	Moved        bool      `json:"moved,omitempty"`
 	AdHoc        bool      `json:"adhoc,omitempty"`
 
-	Stage    string `json:"stage,omitempty"`
-	Priority string `json:"priority,omitempty"`
-	Attempt  int    `json:"attempt,omitempty"`
-	Server   string `json:"server,omitempty"`
-	Clause   string `json:"clause,omitempty"`
-	Cause    int    `json:"cause,omitempty"`
-	Reason   string `json:"reason,omitempty"`
-	Place    int    `json:"place,omitempty"`
+	Stage       string `json:"stage,omitempty"`
+	Priority    string `json:"priority,omitempty"`
+	Unconfirmed bool   `json:"unconfirmed,omitempty"`
+	Attempt     int    `json:"attempt,omitempty"`
+	Server      string `json:"server,omitempty"`
+	Clause      string `json:"clause,omitempty"`
+	Cause       int    `json:"cause,omitempty"`
+	Reason      string `json:"reason,omitempty"`
+	Place       int    `json:"place,omitempty"`
 	*Machines
 
 	Error   string `json:"error,omitempty"`
