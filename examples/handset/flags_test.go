@@ -107,3 +107,10 @@ func TestDialects(t *testing.T) {
 	handset.do("call emergency")
 	assert.Contains(t, n.received("REFER").Header("Refer-To"), fire1)
 }
+
+func TestAnOperatorsFileThatAsksForProtectionIsNotPassedOverInSilence(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "initial.xml")
+	require.NoError(t, os.WriteFile(file, []byte("<mcptt-UE-initial-configuration><on-network/></mcptt-UE-initial-configuration>"), 0o600))
+	exit := clitest.Run(t, "quit\n", serve(t, nil).flags("-initial", file)...)
+	assert.Contains(t, exit.Err, "goes in clear")
+}

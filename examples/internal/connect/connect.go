@@ -4,6 +4,7 @@ package connect
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -100,6 +101,9 @@ func (f *Flags) ConfigFor(account Account) (mcptt.Config, error) {
 		return mcptt.Config{}, err
 	}
 	err = f.fetchKeys(&config, f.AcceptUnsigned)
+	if err == nil && initial != nil && initial.Protected && config.Protection == nil {
+		warn(errors.New("-initial asks for protected XML and names no key server, so it goes in clear: give -kms, or " + account.variable("CSK")))
+	}
 	return config, err
 }
 
