@@ -2,6 +2,7 @@ package mcptt_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -70,4 +71,19 @@ func TestAReceiptThatEndsTheEmergencyOfALaterCallLeavesItInDoubt(t *testing.T) {
 		assert.True(p, p.client.Calls()[0].Status().Unconfirmed)
 		p.staysQuiet() // The cancel is not retransmitted any more.
 	})
+}
+
+func TestTheNoticeOfACancelMayBeOlderThanAnAlertInACall(t *testing.T) {
+	for pause, inDoubt := range map[time.Duration]bool{time.Second: true, time.Hour: false} {
+		withCallPeer(t, func(p *callPeer) {
+			cancel := func() { p.notify("alert-ind=false", "originated-by="+string(unit7)) }
+			p.alertIsUp()
+			cancel()
+			p.pass(pause)
+			p.established(asEmergencyWithAlert)
+			cancel() // A server repeats a notice whose 200 was lost.
+			assert.Equal(p, mcptt.AlertEnded, p.client.onlyOwnAlert().Status)
+			assert.Equal(p, inDoubt, p.client.onlyOwnAlert().Unconfirmed)
+		})
+	}
 }

@@ -1,6 +1,8 @@
 package alerts
 
 import (
+	"time"
+
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/sdk/emergency"
@@ -10,6 +12,9 @@ import (
 	"github.com/mcptt-go/sdk/internal/sip/sipua"
 	"github.com/mcptt-go/sdk/location"
 )
+
+// noticeLife is how long after an alert's end a server may still be sending the notice of it.
+const noticeLife = 2 * time.Minute
 
 // Carrier is a call, an upgrade or the cancel of an emergency, whose request raises or
 // cancels the alert along the way.
@@ -35,6 +40,7 @@ func (o *Own) Carry(carrier Carrier, position location.Position) {
 	in := input{event: delivery.UserCancelsInCall, carrier: carrier}
 	if carrier.Intent().Indications.Alert == emergency.True {
 		in.event, in.position = delivery.UserRaisesInCall, position
+		o.followsAnother = time.Since(o.reported) < noticeLife
 	}
 	o.requests.path, o.requests.carrierHeard = Path{}, false
 	o.handle(in)
@@ -86,6 +92,8 @@ func (o *Own) wordOfTheMachines() (input, bool) {
 		return input{event: delivery.Denied}, mea != emergency.MEACancelPending
 	case pending == delivery.Raise:
 		return input{}, false
+	case o.delivery.Stands() && o.followsAnother && o.delivery.Goal() == delivery.Raise:
+		return input{event: delivery.AlertMayHaveEnded}, mea != emergency.MEAInitiated
 	case o.delivery.Stands():
 		return input{event: delivery.AlertEnded}, mea != emergency.MEAInitiated
 	}

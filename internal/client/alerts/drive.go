@@ -190,6 +190,7 @@ func (o *Own) doWithApp(action delivery.Action, in *input) {
 }
 
 func (o *Own) report(err error) {
+	o.reported = time.Now()
 	o.group.Store()
 	o.group.Progress(o.status(), o.attempts, err)
 }

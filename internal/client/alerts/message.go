@@ -122,7 +122,7 @@ func (o *Own) send(fix tracking.Fix) {
 	if o.delivery.Pending() == delivery.None { // A repeat is no request of the machines'.
 		intent = emergency.Intent{Indications: emergency.Indications{Alert: emergency.Indicate(o.delivery.Goal() == delivery.Raise)}}
 	}
-	r.path = o.network.Path()
+	r.path, o.followsAnother = o.network.Path(), false
 	var tx Transaction
 	tx = o.network.Send(intent, o.departs(fix), func(re wire.Reply) { o.answered(tx, re) })
 	r.latest = tx

@@ -80,6 +80,11 @@ type Own struct {
 	position        location.Position // the latest that went out, or is about to
 	positionOverdue bool              // the locator had not answered by then
 	raised, updated time.Time
+
+	reported time.Time // its latest step
+	// followsAnother marks an alert that a call raised soon after an earlier one. It gets no
+	// receipt, so nothing shows whether the notice of a cancel is older than it is.
+	followsAnother bool
 }
 
 // New returns an alert that has not been raised.

@@ -3,6 +3,7 @@ package alerts
 import (
 	"errors"
 	"reflect"
+	"time"
 
 	"github.com/mcptt-go/sdk/internal/client/delivery"
 	"github.com/mcptt-go/sdk/internal/client/journal"
@@ -45,6 +46,9 @@ func (o *Own) Record(before journal.OwnAlert) journal.OwnAlert {
 // The machines must have been restored first.
 func (o *Own) Restore(record journal.OwnAlert) {
 	o.raised, o.updated, o.position = record.Raised, record.Raised, record.Position.Position()
+	if !record.Raised.IsZero() {
+		o.reported = time.Now()
+	}
 	o.cancelledBy, o.failure = record.CancelledBy, failureOf(record.Failure)
 	saved := delivery.Saved{
 		LateAlerts:  record.LateAlerts || record.Crossed && record.Goal == journal.Cancel,

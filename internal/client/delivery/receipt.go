@@ -10,6 +10,9 @@ func (s *step) networkSays(event Event) {
 		s.alertStands()
 	case AlertEnded:
 		s.alertEnded()
+	case AlertMayHaveEnded:
+		s.alertEnded()
+		s.doubt()
 	case Denied:
 		if s.why == forUser {
 			s.giveUp(ReportDenied)

@@ -198,6 +198,24 @@ func TestAnAlertIsDeniedByItsThirdContradiction(t *testing.T) {
 	}
 }
 
+func TestAContradictionBeforeThe2xxCounts(t *testing.T) {
+	s := begin(t, append(sent, CancelReceipt, Accepted)...)
+	s.after(LateCancelsGone, Ready, Accepted, CancelReceipt, LateCancelsGone, Ready, Accepted, CancelReceipt)
+	s.expect(LateCancelsGone, Idle, ApplyForgotten, ReportDenied)
+}
+
+func TestEachKindOfLateCopyHasItsOwnTimers(t *testing.T) {
+	s := begin(t, UserRaisesInCall, CallSentByUDP, UserCancels, Ready, Accepted)
+	assert.Equal(t, Timers(1<<PhaseTimer|1<<LateAlertTimer|1<<AlertResendTimer), s.Running())
+	s.after(LateAlertsGone)
+	assert.Equal(t, Timers(1<<PhaseTimer|1<<AlertResendTimer), s.Running())
+
+	s = begin(t, append(acknowledged, UserCancelsInCall, CallSentByUDP, UserRaises, Ready, Accepted, AlertReceipt)...)
+	assert.Equal(t, Timers(1<<LateCancelTimer|1<<CancelResendTimer), s.Running())
+	s.after(CancelResendsOver)
+	assert.Equal(t, Timers(1<<PhaseTimer|1<<LateCancelTimer), s.Running())
+}
+
 func TestRepeatsForLateCopiesAreNoDenial(t *testing.T) {
 	s := begin(t, append(acknowledged, UserCancelsInCall, CallSentByUDP, UserRaises, Ready, Accepted, CancelReceipt)...)
 	s.after(LateCancelsGone, Ready, Accepted, CancelReceipt, LateCancelsGone, Ready, Accepted)
@@ -269,6 +287,7 @@ func TestAnothersCancelEndsOnlyAnAlertThatIsThrough(t *testing.T) {
 	s.expect(AlertStands, Idle)
 
 	begin(t, accepted...).expect(AlertEnded, Idle, ReportStatus, ReportDoubt)
+	begin(t, acknowledged...).expect(AlertMayHaveEnded, Idle, ReportStatus, ReportDoubt)
 	s = begin(t, append(acknowledged, BetterPosition, Ready)...)
 	s.expect(AlertEnded, Idle, ReportStatus, ReportDoubt)
 	s.expect(UserDismisses, Idle, ApplyForgotten, ReportTakenBack)

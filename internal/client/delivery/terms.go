@@ -80,9 +80,10 @@ const (
 
 	AlertReceipt
 	CancelReceipt
-	AlertStands // its word is that it holds the alert
-	AlertEnded  // its word is that the alert has ended
-	Denied      // its word is against the wish
+	AlertStands       // its word is that it holds the alert
+	AlertEnded        // its word is that the alert has ended
+	AlertMayHaveEnded // the same, but that word may be about an earlier alert
+	Denied            // its word is against the wish
 
 	// The timers that run out, in the order of [Timer].
 

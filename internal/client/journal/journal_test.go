@@ -163,13 +163,19 @@ func TestWhatIsStoredComesBackAndWhatIsEmptyIsDeleted(t *testing.T) {
 	position.Time = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 	group := Group{ID: fire1, OwnAlert: OwnAlert{Goal: Cancel, Position: PositionOf(position)}}
 	withJournal(t, nil, nil, func(r *rig) {
-		r.do(func() { r.PutClient(Client{ID: "a"}); r.PutGroup(group); r.PutAlert(Alert{Group: fire1, User: unit8}) })
+		r.do(func() {
+			r.PutClient(Client{ID: "a"})
+			r.PutGroup(group)
+			r.PutPeer(Group{ID: unit8, Emergency: true})
+			r.PutAlert(Alert{Group: fire1, User: unit8})
+		})
 		r.endWrite(nil)
 		_, saved := Open(&r.loop, r, nil)
-		assert.Equal(r, Saved{Client: Client{ID: "a"}, Groups: []*Group{&group}, Alerts: []*Alert{{Group: fire1, User: unit8}}}, saved)
+		assert.Equal(r, Saved{Client: Client{ID: "a"}, Groups: []*Group{&group}, Peers: []*Group{{ID: unit8, Emergency: true}},
+			Alerts: []*Alert{{Group: fire1, User: unit8}}}, saved)
 		assert.Equal(r, position, saved.Groups[0].Position.Position())
 
-		r.do(func() { r.PutGroup(Group{ID: fire1}); r.DeleteAlert(fire1, unit8) })
+		r.do(func() { r.PutGroup(Group{ID: fire1}); r.PutPeer(Group{ID: unit8}); r.DeleteAlert(fire1, unit8) })
 		r.endWrite(nil)
 		assert.Equal(r, []string{"client"}, r.keys())
 	})
@@ -211,11 +217,33 @@ func TestNothingIsWrittenOverWhatCouldNotBeRead(t *testing.T) {
 	for value, loadErr := range map[string]error{`{"format":2}`: nil, "{": errDiskFull} {
 		withJournal(t, map[string]string{"a": "{", "client": value}, loadErr, func(r *rig) {
 			require.ErrorIs(r, r.Trouble(), ErrFailed)
+			if loadErr != nil {
+				require.ErrorIs(r, r.Trouble(), loadErr)
+			}
 			r.do(func() { r.PutClient(Client{}) })
 			assert.False(r, r.Behind())
 			assert.False(r, r.Works())
 		})
 	}
+}
+
+func TestALoadThatHangsIsGivenUp(t *testing.T) {
+	withJournal(t, nil, nil, func(r *rig) {
+		began := time.Now()
+		j, _ := Open(&r.loop, hangingStore{r}, nil)
+		assert.Equal(r, 5*time.Second, time.Since(began))
+		require.ErrorIs(r, j.Trouble(), app.ErrOverdue)
+	})
+}
+
+type hangingStore struct{ *rig }
+
+func (s hangingStore) Load() ([]Record, error) { return nil, <-s.results }
+
+func TestStartingWritesNothingByItself(t *testing.T) {
+	withJournal(t, nil, nil, func(r *rig) {
+		r.do(func() { r.Start(); assert.False(r, r.Behind()) })
+	})
 }
 
 func TestAStoreThatHasMendedItselfIsUsed(t *testing.T) {
