@@ -43,9 +43,7 @@ func (m *Machine) Resume(saved Saved) Output {
 	}
 	m.late.alerts.held, m.late.cancels.held = saved.LateAlerts, saved.LateCancels
 	if saved.Goal == None {
-		if saved.MayBeKnown {
-			m.goal = Raise
-		}
+		m.goal = Raise // So a receipt still counts: for an alert that stands, or against one that has ended.
 		return s.Output
 	}
 	m.goal, m.why = saved.Goal, forUser

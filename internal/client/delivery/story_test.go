@@ -295,6 +295,12 @@ func TestAnothersCancelEndsOnlyAnAlertThatIsThrough(t *testing.T) {
 	s.expect(AlertReceipt, Idle)
 }
 
+func TestAfterARestartTheReceiptOfAnEndedAlertIsADoubt(t *testing.T) {
+	s := begin(t)
+	s.Resume(Saved{})
+	s.expect(AlertReceipt, Idle, ReportDoubt)
+}
+
 func TestARestartGoesOnWithWhatWasSaved(t *testing.T) {
 	for saved, want := range map[Saved][]Action{
 		{Stands: true, Acknowledged: true, MayBeKnown: true, LateCancels: true}: nil,
