@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/mcptt-go/sdk/emergency"
 	"github.com/mcptt-go/sdk/internal/client/journal"
@@ -32,7 +33,9 @@ type adHocAlert struct {
 	waits int
 }
 
-func (g *group) isAdHoc() bool { return g.id.Equal(AdHocGroup) }
+func isAdHocGroup(id URI) bool { return strings.EqualFold(string(id), string(AdHocGroup)) }
+
+func (g *group) isAdHoc() bool { return isAdHocGroup(g.id) }
 
 // hasAdHocAlertOn takes the lock.
 func (c *Client) hasAdHocAlertOn(group URI) (has bool) {
@@ -42,7 +45,7 @@ func (c *Client) hasAdHocAlertOn(group URI) (has bool) {
 
 // adHocAction returns the right that an action needs if the group is an ad hoc one.
 func (c *Client) adHocAction(action profile.Action, group URI) (profile.Action, error) {
-	adHoc := group.Equal(AdHocGroup) || action == profile.CancelAlert && c.hasAdHocAlertOn(group)
+	adHoc := isAdHocGroup(group) || action == profile.CancelAlert && c.hasAdHocAlertOn(group)
 	switch {
 	case !adHoc:
 		return action, nil

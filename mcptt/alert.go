@@ -73,7 +73,7 @@ func (c *Client) SendAlert(ctx context.Context, group URI, options *AlertOptions
 	var check checks
 	position, criteria := orZero(options).Position, orZero(options).Criteria
 	check.text("AlertOptions.Criteria", criteria)
-	check.that("AlertOptions.Criteria", (criteria != "") == group.Equal(AdHocGroup), "is needed for AdHocGroup, and for no other")
+	check.that("AlertOptions.Criteria", (criteria != "") == isAdHocGroup(group), "is needed for AdHocGroup, and for no other")
 	if check.position("AlertOptions.Position", position); check.err != nil {
 		return Alert{}, check.err
 	}

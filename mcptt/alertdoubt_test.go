@@ -141,9 +141,11 @@ func TestTheLateReceiptOfOurCancelSparesAnAlertRaisedSince(t *testing.T) {
 			p.Take("MESSAGE ")
 			p.notify("alert-ind=true")
 			p.pass(delay)
+			p.events()
 			p.receipt("alert-ind=false", "alert-ind-rcvd=true", "originated-by="+string(unit8))
 			require.ErrorIs(p, result(), mcptt.ErrUnconfirmed)
 			assert.Len(p, p.client.Alerts(), 1)
+			assert.Len(p, only[mcptt.Unconfirmed](p.events()), 1)
 		})
 	}
 }

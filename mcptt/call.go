@@ -136,7 +136,7 @@ func (c *Client) permitCall(with target, options CallOptions) (calls.Options, *p
 	var check checks
 	check.that("CallOptions.Priority", options.Priority <= Emergency, "is not a priority")
 	check.position("CallOptions.Position", options.Position)
-	if with.id.Equal(AdHocGroup) {
+	if isAdHocGroup(with.id) {
 		check.field("group", errAdHocCall)
 	}
 	if check.err != nil {

@@ -1,5 +1,7 @@
 package mcptt
 
+import "github.com/mcptt-go/sdk/internal/client/calls"
+
 // callNews orders the events of one call. Those of its status wait for the store like any
 // other. Those of its floor speak of nothing that is stored, and a talker who has been
 // pre-empted must stop at once.
@@ -10,6 +12,10 @@ type callNews struct {
 
 // emitStatus reports the call's status, in the event that wrap makes of it.
 func (call *Call) emitStatus(wrap func(CallStatus) Event) {
+	if c := call.client; !c.hasReaders() && !c.journal.Holds() {
+		call.news.shownActive = call.news.shownActive || call.call.Status().Stage == calls.Active
+		return
+	}
 	status, news := statusOf(call.call.Status()), &call.news
 	call.client.journal.WhenStored(func() {
 		if news.shownActive { // An old floor would let the talker start again.

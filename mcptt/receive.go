@@ -194,7 +194,9 @@ func (c *Client) receiveReceipt(n *sipmsg.Notice) {
 	}
 	// The cancel may have been given up for lost, or sent before a restart.
 	if n.AlertReceipt && n.Indications.Alert == emergency.False && n.OriginatedBy != "" {
-		c.cancelConfirmed(n.Group, n.OriginatedBy)
+		if !c.cancelConfirmed(n.Group, n.OriginatedBy) {
+			c.emit(Unconfirmed{Group: n.Group, Asked: emergency.Indications{Alert: emergency.False}})
+		}
 	}
 }
 

@@ -148,6 +148,10 @@ func (p *process) follow(events <-chan mcptt.Event) {
 			if !e.Repeat {
 				p.shown[alertID{e.User, e.Group}]++
 			}
+		case mcptt.Unconfirmed:
+			if p.device.console() {
+				w.ledger.dispatcherDoubts(e.Group)
+			}
 		case mcptt.AlertCancelled:
 			delete(p.shown, alertID{e.User, e.Group})
 		}

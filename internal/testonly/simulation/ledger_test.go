@@ -81,6 +81,17 @@ func (l *ledger) dispatcherAsked(user, group mcptt.URI) (confirmed func()) {
 	return func() { l.with(id, func(a *account) { a.overruledAt = asked; a.unconfirmed-- }) }
 }
 
+// dispatcherDoubts takes the event that says so, which names no user.
+func (l *ledger) dispatcherDoubts(group mcptt.URI) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for id, a := range l.accounts {
+		if id.group == group && !a.contestedAt.IsZero() {
+			a.unconfirmed++
+		}
+	}
+}
+
 func (l *ledger) crashed(user mcptt.URI) {
 	for _, group := range groups {
 		l.with(alertID{user, group}, func(a *account) {
