@@ -58,6 +58,7 @@ func (b *bench) measurements() []measurement {
 		{"receive_rate_ratio", "≥ 1.2", rate(b.receiveFlood, b.library, b.sipgo, "")},
 		{"idle_user_bytes", "≤ 1024", b.idleUser},
 		{"growth_ratio", "≤ 1.3", b.growth},
+		{"snapshot of the board", "", b.snapshot},
 		{"alert latency in a flood", "", latency(b.alertInFlood, b.library, b.sipgo, "")},
 		{"durable alert latency", "", latency(b.alertsOneByOne, b.durableLibrary, b.library, inMemory)},
 		{"durable alert rate", "", rate(b.alertsTogether, b.durableLibrary, b.library, inMemory)},
@@ -152,15 +153,22 @@ func (b *bench) alertInFlood(s stack) (times samples, _ error) {
 	return samples{microsecondsSince(start)}, errors.Join(err, s.await(b.flood-head), b.peer.awaitAnswers())
 }
 
+func (b *bench) fill(s stack, count int) error {
+	for first := 0; first < count; first += b.flood {
+		if _, err := b.take(s, flood{First: first, Count: b.flood}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // growth fills one console at a time, so that the larger board's share of garbage
 // collection falls on it alone.
 func (b *bench) growth() ([]figure, error) {
 	withOnBoard := func(count int) round {
 		return on(b.library, func(s stack) (times samples, _ error) {
-			for first := 0; first < count; first += b.flood {
-				if _, err := b.take(s, flood{First: first, Count: b.flood}); err != nil {
-					return nil, err
-				}
+			if err := b.fill(s, count); err != nil {
+				return nil, err
 			}
 			for range 3 {
 				more := flood{First: count, Count: b.flood}
@@ -186,6 +194,30 @@ func (b *bench) growth() ([]figure, error) {
 	}
 	remark := fmt.Sprintf("the library with %d on the board", b.flood)
 	return []figure{{ours: large.mean(), baseline: append(before, after...).mean(), unit: microseconds, remark: remark}}, nil
+}
+
+// snapshot times Client.Alerts on two boards, of which one is ten times the other.
+func (b *bench) snapshot() ([]figure, error) {
+	withOnBoard := func(count int) round {
+		return on(b.library, func(s stack) (times samples, _ error) {
+			if err := b.fill(s, count); err != nil {
+				return nil, err
+			}
+			for range 9 {
+				start := time.Now()
+				s.(*library).client.Alerts()
+				times = append(times, microsecondsSince(start))
+			}
+			return times, nil
+		})
+	}
+	small, err1 := withOnBoard(b.flood)()
+	large, err2 := withOnBoard(10 * b.flood)()
+	if err := errors.Join(err1, err2); err != nil {
+		return nil, err
+	}
+	remark := fmt.Sprintf("the library with %d on the board", b.flood)
+	return []figure{{ours: large.median(), baseline: small.median(), unit: microseconds, remark: remark}}, nil
 }
 
 func (b *bench) idleUser() ([]figure, error) {
