@@ -44,7 +44,7 @@ func TestAResultDoesNotWaitForTheJournalPastItsContext(t *testing.T) {
 
 func TestCloseAbortsOperationsAndSilencesTimers(t *testing.T) {
 	withLoop(t, func(t *testing.T, l *Loop) {
-		err := l.Perform(t.Context(), noJournal{}, func(done func(error)) {
+		err := l.Perform(t.Context(), noJournal{}, func(func(error)) {
 			l.After(time.Second, l.Close)
 			l.After(2*time.Second, func() { t.Error("a timer ran after Close") })
 		}, func(cause error) error { return wire.Also(cause, wire.ErrPending) })

@@ -100,7 +100,7 @@ func TestTheLastWishArrivesOrIsTriedOrWasRefused(t *testing.T) {
 	page, err := os.ReadFile("../../../docs/states.md")
 	require.NoError(t, err)
 	drawn := diagram(edges)
-	assert.True(t, strings.Contains(string(page), drawn), "docs/states.md must draw the changes of phase that can happen:\n%s", drawn)
+	assert.Contains(t, string(page), drawn, "docs/states.md must draw the changes of phase that can happen:\n%s", drawn)
 }
 
 func TestASingleAttemptIsNeverSureOfWhatItDoesNotKnow(t *testing.T) {

@@ -134,11 +134,11 @@ func (s *step) awaitReceipt() {
 func (s *step) giveUp(report Action) {
 	why := s.why
 	s.rest()
-	switch {
-	case why == forUser:
+	switch why {
+	case forUser:
 		s.held.inDoubt = s.held.inDoubt || s.mayDiffer()
 		s.do(report)
-	case why == forLateCopy:
+	case forLateCopy:
 		s.do(ReportRepeatRefused)
 		s.doubt()
 	default:

@@ -146,7 +146,7 @@ func TestTsharkReadsFloorControl(t *testing.T) {
 		"name=MCPT subtype=9 queue_pos_inf=1 floor_ind=5120",
 		"name=MCPC subtype=16",
 	})
-	assert.NotRegexp(t, regexp.MustCompile("malformed=|message="), fmt.Sprint(clients, servers))
+	assert.NotRegexp(t, "malformed=|message=", fmt.Sprint(clients, servers))
 }
 
 func TestTheClientAloneLinksNoFloorControl(t *testing.T) {

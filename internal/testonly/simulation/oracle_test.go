@@ -83,8 +83,8 @@ func (w *world) judge() (t tally) {
 // judgeAlert is the first oracle: the server and every board hold what the users asked for.
 func (w *world) judgeAlert(owner *device, group mcptt.URI, history account) {
 	id, f, active := alertID{owner.user, group}, history.fate(group), w.serverHolds(owner, group)
-	switch ignored := owner.doubts(group); {
-	case f == standing && !active && !(ignored && w.quirks.IgnoreAlerts):
+	switch knownIgnored := w.quirks.IgnoreAlerts && owner.doubts(group); {
+	case f == standing && !active && !knownIgnored:
 		w.journal.fail("%v %s", id, lost)
 	case f != standing && f != open && active && !w.quirks.IgnoreCancels:
 		w.journal.fail("%v is still active", id)
@@ -92,8 +92,8 @@ func (w *world) judgeAlert(owner *device, group mcptt.URI, history account) {
 	for _, d := range w.devices {
 		board := slices.DeleteFunc(d.client.Alerts(), func(a mcptt.Alert) bool { return alertID{a.User, a.Group} != id })
 		// A dispatcher whose cancel was not confirmed has been told so, and keeps the alert.
-		kept := d.console() && history.unconfirmed > 0
-		if shown := len(board) == 1; d != owner && (len(board) > 1 || shown != active && !(shown && kept)) {
+		kept := len(board) == 1 && d.console() && history.unconfirmed > 0
+		if shown := len(board) == 1; d != owner && (len(board) > 1 || shown != active && !kept) {
 			w.journal.fail("%v is on the board of %s %d times; the server holds it: %t", id, d.name, len(board), active)
 		}
 		if shown := d.timesShown(id); d.console() && shown != len(board) {
