@@ -59,6 +59,23 @@ func TestAnAlertIsSentAgainUnaskedAfterALostRegistration(t *testing.T) {
 	})
 }
 
+func TestARegistrationThatIsLostDuringItsRenewalIsMadeAgain(t *testing.T) {
+	options := strictNetwork()
+	options.MaxExpires = time.Minute
+	inLab(t, options, func(l *lab) {
+		d := l.join(unit7, func(c *mcptt.Config) { c.Groups = nil })
+		l.settle()
+		l.server.Script("PUBLISH", mcptttest.Answer{Delay: 3 * time.Second})
+		before := len(l.server.Requests("PUBLISH"))
+		require.NoError(l, l.server.Wait(l.ctx, func() bool { return len(l.server.Requests("PUBLISH")) > before }))
+		l.server.Script("MESSAGE", mcptttest.Answer{Status: 403})
+		since := l.mark("REGISTER", "MESSAGE")
+		d.mustAlert(fire1)
+		require.Len(l, since(), 3)
+		assert.Equal(l, "REGISTER", since()[1].Method)
+	})
+}
+
 func TestAnAlertThatIsDisownedTwiceRunningIsRefused(t *testing.T) {
 	inLab(t, mcptttest.Options{}, func(l *lab) {
 		d := l.join(unit7)
@@ -148,6 +165,22 @@ func TestTheLateReceiptOfOurCancelSparesAnAlertRaisedSince(t *testing.T) {
 			assert.Len(p, only[mcptt.Unconfirmed](p.events()), 1)
 		})
 	}
+}
+
+func TestTheLateReceiptOfOurCancelDoesNotPassForThatOfOneThatFailed(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.notify("alert-ind=true")
+		first := p.pressCancel(ofUnit8)
+		p.Take("MESSAGE ")
+		require.ErrorIs(p, first(), mcptt.ErrUnconfirmed)
+		p.notify("alert-ind=true")
+		second := p.pressCancel(ofUnit8)
+		p.Reply(p.Expect("MESSAGE "), 503, "")
+		p.requireRejection(second(), 503)
+
+		p.receipt("alert-ind=false", "alert-ind-rcvd=true", "originated-by="+string(unit8))
+		assert.Len(p, p.client.Alerts(), 1)
+	})
 }
 
 func TestAnAlertInACallResumesWithItsPosition(t *testing.T) {

@@ -90,6 +90,10 @@ func (c *Client) acceptOnceStored(tx *sipua.ServerTx) {
 
 func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	c.renameOwnAdHoc(n)
+	if c.isOvertakenCancel(tx, n) {
+		n.Indications.Alert = emergency.Absent
+		c.emit(Unconfirmed{Group: n.Group, Asked: emergency.Indications{Alert: emergency.False}})
+	}
 	if n.AlertReceipt || n.EmergencyReceipt {
 		c.receiveReceipt(n)
 	} else if err := c.receiveNotification(n); err != nil {
@@ -110,6 +114,17 @@ func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 		c.tracker().Obey(n.Asserted, n.Location)
 	}
 	return nil
+}
+
+// isOvertakenCancel reports whether a cancel has come on a connection that was replaced
+// before its alert was last heard of. The alert is then the later word.
+func (c *Client) isOvertakenCancel(tx *sipua.ServerTx, n *sipmsg.Notice) bool {
+	replaced := tx.Flow.ReplacedAt()
+	if replaced.IsZero() || n.Indications.Alert != emergency.False || n.AlertReceipt {
+		return false
+	}
+	alert := c.board.EndedBy(n.Group, cmp.Or(n.OriginatedBy, n.User))
+	return alert != nil && !alert.Updated.Before(replaced)
 }
 
 // receiveNotification is 12.1.1.3.
@@ -140,7 +155,8 @@ func (c *Client) receiveNotification(n *sipmsg.Notice) error {
 }
 
 func (g *group) notified(input func(emergency.Notice) emergency.Transition, n *sipmsg.Notice) {
-	aboutOwnAlert := g.client.isUser(n.OriginatedBy)
+	// An alert that is still to be repeated counts as pending: the notice may be older than it is.
+	aboutOwnAlert := g.client.isUser(n.OriginatedBy) && !g.alert.AwaitsRepeat()
 	t := input(emergency.Notice{Indications: n.Indications, AboutOwnAlert: aboutOwnAlert})
 	if aboutOwnAlert && t.After.MEA == emergency.MEANoAlert {
 		g.alert.CancelledBy(cmp.Or(n.User, g.id))

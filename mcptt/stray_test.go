@@ -1,6 +1,9 @@
 package mcptt_test
 
 import (
+	"bytes"
+	"net"
+	"slices"
 	"testing"
 	"time"
 
@@ -8,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/sdk/emergency"
+	"github.com/mcptt-go/sdk/internal/testonly/siptest"
 	"github.com/mcptt-go/sdk/mcptt"
 	"github.com/mcptt-go/sdk/mcptt/mcptttest"
 	"github.com/mcptt-go/sdk/sipmsg"
@@ -158,6 +162,18 @@ func TestAnothersCancelDoesNotEndAPendingAlert(t *testing.T) {
 	})
 }
 
+func TestAnothersCancelDoesNotEndAnAlertThatIsStillToBeRepeated(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.alertIsUp()
+		p.pressCancel(nil)
+		p.Expect("MESSAGE ") // and no answer, so it may end the next alert
+		p.alertIsUp()
+		p.notify("alert-ind=false", "originated-by="+string(unit7))
+		assert.Equal(p, t4, took(p.takeAlert))
+		p.state("set MEA=3")
+	})
+}
+
 func TestALateReceiptTakesAnothersAlertOffTheBoardAndSparesOurs(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
 		p.notify("alert-ind=true")
@@ -203,4 +219,36 @@ func TestACancelOutlastsTheRetransmissionsOfTheCallWithItsAlert(t *testing.T) {
 		assert.Empty(l, l.server.Alerts())
 		assert.Empty(l, d.Alerts())
 	})
+}
+
+// probeLoser loses the answers to probes.
+type probeLoser struct{ net.Conn }
+
+func (c probeLoser) Write(message []byte) (int, error) {
+	if bytes.Contains(message, []byte(" OPTIONS\r\n")) {
+		return len(message), nil
+	}
+	return c.Conn.Write(message)
+}
+
+func TestACancelOnAReplacedConnectionSparesAnAlertHeardSince(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		p.Peer.Close()
+		conn, err := p.listener.Accept()
+		require.NoError(p, err)
+		old := siptest.Attach(p.T, probeLoser{conn})
+		old.Take("REGISTER ")
+		p.settle()
+		p.pressAlert()
+		old.Expect("MESSAGE ") // and no answer
+
+		p.acceptConnection()
+		p.Expect("REGISTER ")
+		p.notify("alert-ind=true")
+		p.events()
+		p.Peer = old
+		p.notify("alert-ind=false")
+		assert.True(p, slices.ContainsFunc(p.client.Alerts(), func(a mcptt.Alert) bool { return a.User == unit8 }))
+		assert.Len(p, only[mcptt.Unconfirmed](p.events()), 1)
+	}, func(c *mcptt.Config) { c.NoRegister = false })
 }

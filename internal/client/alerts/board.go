@@ -24,6 +24,8 @@ type Received struct {
 	Private bool
 	// CancelSent is whether this client has sent its cancel since it was last raised.
 	CancelSent bool
+
+	cancelledBefore bool // a receipt may be on its way that is for an earlier raise
 }
 
 // Board holds the alerts of other users. Nothing but a cancel or a dismissal takes one off.
@@ -91,6 +93,7 @@ func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 	if known != nil {
 		alert = *known
 	}
+	alert.cancelledBefore = alert.cancelledBefore || alert.CancelSent
 	alert.Updated, alert.CancelSent = now, false
 	alert.AdHoc = alert.AdHoc || n.AdHoc
 	alert.Alias = cmp.Or(n.Alias, alert.Alias)
@@ -106,11 +109,21 @@ func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 // ExpectCancel notes that this client is sending the cancel of an alert.
 func (b *Board) ExpectCancel(group, user wire.URI) {
 	if known := b.EndedBy(group, user); known != nil {
-		alert := *known
-		alert.CancelSent = true
-		b.put(&alert)
-		b.store(&alert)
+		b.markCancelSent(*known, true)
 	}
+}
+
+// CancelFailed keeps the late receipt of an earlier cancel from passing for that of this one.
+func (b *Board) CancelFailed(group, user wire.URI) {
+	if known := b.EndedBy(group, user); known != nil && known.cancelledBefore {
+		b.markCancelSent(*known, false)
+	}
+}
+
+func (b *Board) markCancelSent(alert Received, sent bool) {
+	alert.CancelSent = sent
+	b.put(&alert)
+	b.store(&alert)
 }
 
 // Move gives a user's alerts a new position, unless theirs was taken later. It returns

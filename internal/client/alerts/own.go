@@ -170,6 +170,12 @@ func (o *Own) Raising() bool { return o.delivery.Pending() == delivery.Raise }
 // Cancelling reports whether the user waits for the alert to end.
 func (o *Own) Cancelling() bool { return o.delivery.Pending() == delivery.Cancel }
 
+// AwaitsRepeat reports whether the alert has no receipt, and will be sent again because an
+// earlier cancel may overtake it.
+func (o *Own) AwaitsRepeat() bool {
+	return o.delivery.Phase() == delivery.Watching && o.delivery.Goal() == delivery.Raise && !o.delivery.Acknowledged()
+}
+
 // Active reports whether the alert is pending, stands or is being cancelled.
 func (o *Own) Active() bool { return o.delivery.Pending() != delivery.None || o.delivery.Stands() }
 

@@ -197,6 +197,9 @@ func (r *request) fail(re wire.Reply) {
 	if r.intent.ResourcePriority {
 		wire.Rejected(re.Err).ResourcePriority = t.Set.network.ReachableSender("").Priorities.Of(r.intent.Priority)
 	}
+	if r.other != "" && r.sent {
+		t.Owner.FailedToCancelAlertOf(r.other)
+	}
 	r.err, r.awaitsOther = re.Err, false
 	r.hear(said)
 	if re.Response != nil && (wire.IsVerdict(re.Err) || said != emergency.Indications{}) {

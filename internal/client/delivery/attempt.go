@@ -195,7 +195,7 @@ func (s *step) callFares(event Event) {
 	case CallUnconfirmed:
 		s.grantUnconfirmed()
 	case CallFailed:
-		s.flight.resent = false
+		// A call that was hung up before any response goes on retransmitting (RFC 3261 9.1).
 		s.takeOverFromCall()
 	}
 }

@@ -244,6 +244,7 @@ func (x *explorer) request(name string, of func(*world) *request) {
 		x.mishap("the call cannot be placed", gone, CallFailed)
 	case r.lost && r.inCall:
 		x.may("the call times out", func(w *world) { of(w).byUDP = false }, CallFailed)
+		x.may("the user hangs up", nil, CallFailed)
 	case r.lost && isOlder:
 		x.may("the old connection breaks", func(w *world) { w.orphan(of(w)) }, OlderFailed)
 	case r.lost:

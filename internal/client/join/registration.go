@@ -140,7 +140,7 @@ func (r *registration) startOver() {
 	case r.admitted():
 		r.lapse(joining)
 		r.observer.changed()
-		if r.try == nil {
+		if !r.binding.underWay() { // A renewal that is past its REGISTER would not restore it.
 			r.join()
 		}
 	case r.phase == failed:

@@ -25,6 +25,7 @@ type connection struct {
 	overtook  *connection // until this one has proved itself
 
 	retired    bool
+	retiredAt  time.Time
 	keepsCalls bool      // the link has moved to another server, which does not know them
 	doubted    bool      // it has said nothing since it was found silent
 	dialogs    []*Dialog // those that it keeps
@@ -101,7 +102,7 @@ func (c *connection) lost(err error) {
 
 // retire takes the connection out of use for anything new. It closes when what is on it has ended.
 func (c *connection) retire(keepCalls bool) {
-	c.retired, c.keepsCalls = true, keepCalls
+	c.retired, c.retiredAt, c.keepsCalls = true, time.Now(), keepCalls
 	c.link.retired = append(c.link.retired, c)
 	for _, d := range c.link.dialogs() {
 		if keepCalls || d.state == inviting { // its INVITE has named this connection
@@ -109,6 +110,14 @@ func (c *connection) retire(keepCalls bool) {
 		}
 	}
 	c.link.agent.arm(&c.review, reviewInterval, c.closeIfUnused)
+}
+
+// ReplacedAt is when a link left the flow for another to the same server, or else zero.
+func (f *Flow) ReplacedAt() time.Time {
+	if c := f.connection; c != nil && c.retired && !c.keepsCalls {
+		return c.retiredAt
+	}
+	return time.Time{}
 }
 
 func (c *connection) keep(d *Dialog) {

@@ -118,8 +118,9 @@ func (w *world) heal() {
 		d.host.SetDown(false)
 	}
 	w.pass(recovery)
-	if w.server.Undelivered() > 0 {
-		w.pass(time.Second) // It may be a routine NOTIFY that has only just left.
+	// The server may be working off a backlog, or have only just sent a routine NOTIFY.
+	for waited := time.Duration(0); w.server.Undelivered() > 0 && waited < recovery; waited += time.Second {
+		w.pass(time.Second)
 	}
 }
 
