@@ -195,9 +195,11 @@ func TestProfilesOfOtherImplementations(t *testing.T) {
 			CancelImminentPeril: true, PrivateCall: true,
 			EmergencyPrivateCall: profile.Permission{Allowed: true, Groups: uris{"tel:+12025550101"}},
 			PrivateAlert:         profile.Permission{Groups: uris{"tel:+12025550101"}},
+			Names:                map[xmlbody.URI]string{g002: "음성그룹2", "tel:+12025550101": "테스트001"},
 		},
 		"mcop-user-profile.xml": {
 			ID: "sip:police_chief@organization.org", Organisation: "organization.org", Groups: uris{heads}, ImplicitAffiliations: uris{heads}, MaxAffiliations: 200,
+			Names: map[xmlbody.URI]string{"sip:police_chief@organization.org": "Police Chief", heads: "Police Heads"},
 		},
 		"openmcx-user-profile-old.xml": {
 			ID: "sip:alice.mcptt@mcx.test", Groups: uris{"sip:operations@mcx.test"},
@@ -212,6 +214,7 @@ func TestProfilesOfOtherImplementations(t *testing.T) {
 		"vectorcore-user-profile.xml": {
 			ID: "sip:alice@example.test", Organisation: "VectorCore", MaxAffiliations: 200,
 			Groups: uris{"sip:fire-1@example.test"}, ImplicitAffiliations: uris{"sip:fire-1@example.test"},
+			Names: map[xmlbody.URI]string{"sip:alice@example.test": "alice", "sip:fire-1@example.test": "Fire 1"},
 		},
 	}, nil)
 }

@@ -137,7 +137,7 @@ func TestAStalledWriteHoldsReportsBackForASecond(t *testing.T) {
 	withJournal(t, nil, nil, func(r *rig) {
 		r.do(func() { r.PutClient(Client{}); r.report("result") })
 		r.pass(time.Second - 1)
-		assert.Empty(r, r.heard)
+		r.do(func() { assert.Empty(r, r.heard) })
 		r.pass(1)
 		r.do(func() { r.report("at once") })
 		assert.Equal(r, []string{"the store has failed: a write has taken over 1s", "result", "at once"}, r.heard)
