@@ -233,7 +233,7 @@ func (c probeLoser) Write(message []byte) (int, error) {
 
 func TestACancelOnAReplacedConnectionSparesAnAlertHeardSince(t *testing.T) {
 	withCallPeer(t, func(p *callPeer) {
-		p.Peer.Close()
+		p.Close()
 		conn, err := p.listener.Accept()
 		require.NoError(p, err)
 		old := siptest.Attach(p.T, probeLoser{conn})
