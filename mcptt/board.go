@@ -211,7 +211,7 @@ func (c *Client) alertCancelled(group, user, by URI) {
 func (c *Client) cancelConfirmed(group, user URI) (ended bool) {
 	switch alert := c.board.EndedBy(group, user); {
 	case alert == nil:
-	case alert.CancelSent:
+	case alert.EndsByReceipt():
 		c.alertCancelled(group, user, c.config.User)
 	default:
 		return false

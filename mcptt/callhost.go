@@ -180,6 +180,6 @@ func (o groupOwner) AlertNotAllowed(refusal error) {
 	o.g.client.emit(AlertProgress{Group: o.g.id, Status: AlertFailed, Err: refusal})
 }
 
-func (o groupOwner) CancellingAlertOf(user URI)     { o.g.client.board.ExpectCancel(o.g.id, user) }
-func (o groupOwner) FailedToCancelAlertOf(user URI) { o.g.client.board.CancelFailed(o.g.id, user) }
-func (o groupOwner) EndAlertOf(user URI) bool       { return o.g.client.cancelConfirmed(o.g.id, user) }
+func (o groupOwner) CancellingAlertOf(user URI) { o.g.client.board.ExpectCancel(o.g.id, user) }
+func (o groupOwner) AcceptedCancelOf(user URI)  { o.g.client.board.CancelAccepted(o.g.id, user) }
+func (o groupOwner) EndAlertOf(user URI) bool   { return o.g.client.cancelConfirmed(o.g.id, user) }

@@ -115,9 +115,9 @@ func (p *peer) AlertNotAllowed(refusal error) {
 	p.client.emit(AlertProgress{Peer: p.id, Status: AlertFailed, Err: refusal})
 }
 
-func (p *peer) CancellingAlertOf(user URI)     { p.client.board.ExpectCancel(p.id, user) }
-func (p *peer) FailedToCancelAlertOf(user URI) { p.client.board.CancelFailed(p.id, user) }
-func (p *peer) EndAlertOf(user URI) bool       { return p.client.cancelConfirmed(p.id, user) }
+func (p *peer) CancellingAlertOf(user URI) { p.client.board.ExpectCancel(p.id, user) }
+func (p *peer) AcceptedCancelOf(user URI)  { p.client.board.CancelAccepted(p.id, user) }
+func (p *peer) EndAlertOf(user URI) bool   { return p.client.cancelConfirmed(p.id, user) }
 
 func (p *peer) Progress(status alerts.Status, err error) {
 	p.store()

@@ -99,6 +99,9 @@ func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	} else if err := c.receiveNotification(n); err != nil {
 		return err
 	}
+	if n.Indications.Alert == emergency.True && !tx.Flow.ReplacedAt().IsZero() {
+		c.board.CameOnReplacedConnection(n.Group, n.User)
+	}
 	if n.IsLoneReport() {
 		c.receiveReport(n)
 	}
@@ -116,15 +119,15 @@ func (c *Client) receiveMessage(tx *sipua.ServerTx, n *sipmsg.Notice) error {
 	return nil
 }
 
-// isOvertakenCancel reports whether a cancel has come on a connection that was replaced
-// before its alert was last heard of. The alert is then the later word.
+// isOvertakenCancel reports whether a cancel has come on a replaced connection, just after
+// its alert was heard of on a newer one. The alert may then be the later word.
 func (c *Client) isOvertakenCancel(tx *sipua.ServerTx, n *sipmsg.Notice) bool {
 	replaced := tx.Flow.ReplacedAt()
 	if replaced.IsZero() || n.Indications.Alert != emergency.False || n.AlertReceipt {
 		return false
 	}
 	alert := c.board.EndedBy(n.Group, cmp.Or(n.OriginatedBy, n.User))
-	return alert != nil && !alert.Updated.Before(replaced)
+	return alert != nil && alert.MayHaveOvertaken(replaced)
 }
 
 // receiveNotification is 12.1.1.3.

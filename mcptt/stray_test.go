@@ -250,5 +250,9 @@ func TestACancelOnAReplacedConnectionSparesAnAlertHeardSince(t *testing.T) {
 		p.notify("alert-ind=false")
 		assert.True(p, slices.ContainsFunc(p.client.Alerts(), func(a mcptt.Alert) bool { return a.User == unit8 }))
 		assert.Len(p, only[mcptt.Unconfirmed](p.events()), 1)
+
+		p.notify("alert-ind=true")
+		p.notify("alert-ind=false")
+		assert.Len(p, only[mcptt.AlertCancelled](p.events()), 1, "one connection keeps the order")
 	}, func(c *mcptt.Config) { c.NoRegister = false })
 }

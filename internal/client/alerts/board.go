@@ -25,7 +25,18 @@ type Received struct {
 	// CancelSent is whether this client has sent its cancel since it was last raised.
 	CancelSent bool
 
-	cancelledBefore bool // a receipt may be on its way that is for an earlier raise
+	cancelledBefore bool // an earlier raise was cancelled, and no cancel has been accepted since
+	onReplaced      bool // it was last heard of on a connection that had been replaced
+}
+
+// EndsByReceipt reports whether the receipt of a cancel can be taken to be for this alert,
+// and not for an earlier one of the same user's.
+func (a *Received) EndsByReceipt() bool { return a.CancelSent && !a.cancelledBefore }
+
+// MayHaveOvertaken reports whether the alert may be newer than a message that arrives now,
+// on a connection that was replaced at the given time.
+func (a *Received) MayHaveOvertaken(replaced time.Time) bool {
+	return !a.onReplaced && !a.Updated.Before(replaced) && time.Since(a.Updated) < lateCopyLife
 }
 
 // Board holds the alerts of other users. Nothing but a cancel or a dismissal takes one off.
@@ -63,7 +74,8 @@ func (b *Board) Restore(j *journal.Journal, stored []*journal.Alert) {
 	for _, a := range stored {
 		b.put(&Received{
 			Group: a.Group, User: a.User, Private: a.Private, Alias: a.Alias, Organisation: a.Organisation,
-			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent, AdHoc: a.AdHoc,
+			Position: a.Position.Position(), Raised: a.Raised, Updated: a.Updated, AdHoc: a.AdHoc,
+			CancelSent: a.CancelSent, cancelledBefore: a.CancelledBefore,
 		})
 	}
 }
@@ -94,7 +106,7 @@ func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 		alert = *known
 	}
 	alert.cancelledBefore = alert.cancelledBefore || alert.CancelSent
-	alert.Updated, alert.CancelSent = now, false
+	alert.Updated, alert.CancelSent, alert.onReplaced = now, false, false
 	alert.AdHoc = alert.AdHoc || n.AdHoc
 	alert.Alias = cmp.Or(n.Alias, alert.Alias)
 	alert.Organisation = cmp.Or(n.Organisation, alert.Organisation)
@@ -106,24 +118,33 @@ func (b *Board) Raise(n *sipmsg.Notice) (_ *Received, repeat bool) {
 	return &alert, known != nil
 }
 
+// CameOnReplacedConnection notes that of the alert that was just raised.
+func (b *Board) CameOnReplacedConnection(group, user wire.URI) {
+	if known := b.Get(group, user); known != nil {
+		alert := *known
+		alert.onReplaced = true
+		b.put(&alert)
+	}
+}
+
 // ExpectCancel notes that this client is sending the cancel of an alert.
 func (b *Board) ExpectCancel(group, user wire.URI) {
 	if known := b.EndedBy(group, user); known != nil {
-		b.markCancelSent(*known, true)
+		alert := *known
+		alert.CancelSent = true
+		b.put(&alert)
+		b.store(&alert)
 	}
 }
 
-// CancelFailed keeps the late receipt of an earlier cancel from passing for that of this one.
-func (b *Board) CancelFailed(group, user wire.URI) {
-	if known := b.EndedBy(group, user); known != nil && known.cancelledBefore {
-		b.markCancelSent(*known, false)
+// CancelAccepted notes that the cancel has had its 2xx.
+func (b *Board) CancelAccepted(group, user wire.URI) {
+	if known := b.EndedBy(group, user); known != nil && known.CancelSent && known.cancelledBefore {
+		alert := *known
+		alert.cancelledBefore = false
+		b.put(&alert)
+		b.store(&alert)
 	}
-}
-
-func (b *Board) markCancelSent(alert Received, sent bool) {
-	alert.CancelSent = sent
-	b.put(&alert)
-	b.store(&alert)
 }
 
 // Move gives a user's alerts a new position, unless theirs was taken later. It returns
@@ -175,7 +196,8 @@ func (b *Board) store(a *Received) {
 	if b.journal != nil {
 		b.journal.PutAlert(journal.Alert{
 			Group: a.Group, User: a.User, Private: a.Private, Alias: a.Alias, Organisation: a.Organisation,
-			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated, CancelSent: a.CancelSent, AdHoc: a.AdHoc,
+			Position: journal.PositionOf(a.Position), Raised: a.Raised, Updated: a.Updated, AdHoc: a.AdHoc,
+			CancelSent: a.CancelSent, CancelledBefore: a.cancelledBefore,
 		})
 	}
 }

@@ -177,6 +177,9 @@ func (r *request) goesAgainAfter(re wire.Reply) bool {
 // accept takes the request's 2xx.
 func (r *request) accept(re wire.Reply) {
 	r.accepted = true
+	if r.other != "" {
+		r.target.Owner.AcceptedCancelOf(r.other)
+	}
 	r.inDoubt = re.Unreadable && r.call != nil && r.intent.Indications.Emergency != emergency.Absent && !r.hadInfo
 	if r.inDoubt {
 		r.target.Owner.NoConfirmation(emergency.Indications{Emergency: r.intent.Indications.Emergency})
@@ -196,9 +199,6 @@ func (r *request) fail(re wire.Reply) {
 	t, said := r.target, re.Answer.Indications
 	if r.intent.ResourcePriority {
 		wire.Rejected(re.Err).ResourcePriority = t.Set.network.ReachableSender("").Priorities.Of(r.intent.Priority)
-	}
-	if r.other != "" && r.sent {
-		t.Owner.FailedToCancelAlertOf(r.other)
 	}
 	r.err, r.awaitsOther = re.Err, false
 	r.hear(said)

@@ -172,7 +172,7 @@ func (r *rig) FloorChanged(*Call, plane.Status, emergency.Clause) {}
 func (r *rig) CallChanged(c *Call)                  { r.tell(c.stage, " ", c.priority()) }
 func (r *rig) NoConfirmation(emergency.Indications) { r.tell("no confirmation") }
 func (r *rig) CancellingAlertOf(wire.URI)           {}
-func (r *rig) FailedToCancelAlertOf(wire.URI)       {}
+func (r *rig) AcceptedCancelOf(wire.URI)            {}
 func (r *rig) EndAlertOf(other wire.URI) bool       { r.tell("ended ", other); return true }
 func (r *rig) Raise(location.Position, func(error)) { r.tell("alert by MESSAGE") }
 func (r *rig) Apply(emergency.Transition)           { r.target.Review() }

@@ -55,8 +55,8 @@ type Owner interface {
 	AlertNotAllowed(refusal error)
 	// CancellingAlertOf notes that the cancel of another user's alert is about to leave.
 	CancellingAlertOf(user wire.URI)
-	// FailedToCancelAlertOf notes that it got no 2xx.
-	FailedToCancelAlertOf(user wire.URI)
+	// AcceptedCancelOf notes that it has had its 2xx.
+	AcceptedCancelOf(user wire.URI)
 	// EndAlertOf takes that alert off the board, unless it was raised again meanwhile.
 	EndAlertOf(user wire.URI) (ended bool)
 }

@@ -119,6 +119,8 @@ type Alert struct {
 	Updated      time.Time   `json:"updated"`
 	AdHoc        bool        `json:"adHoc,omitempty"`
 	CancelSent   bool        `json:"cancelSent,omitempty"` // by this client, since Updated
+	// CancelledBefore says that the receipt for an earlier alert's cancel may still come.
+	CancelledBefore bool `json:"cancelledBefore,omitempty"`
 }
 
 // Position is a stored location.Position.
