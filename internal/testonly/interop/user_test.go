@@ -69,6 +69,9 @@ func await[E mcptt.Event](u *user, wanted func(E) bool) (found E) {
 	u.t.Helper()
 	var skipped []string
 	for event := range u.events {
+		if p, ok := event.(mcptt.Problem); ok && strings.Contains(p.Err.Error(), "with 491") {
+			continue // Re-INVITEs may cross, and both sides then try again (RFC 3261 14.1).
+		}
 		switch event.(type) {
 		case mcptt.Problem, mcptt.Unconfirmed:
 			u.t.Fatalf("%s: %T%+v", u.User(), event, event)
