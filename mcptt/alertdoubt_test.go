@@ -183,6 +183,28 @@ func TestTheLateReceiptOfOurCancelDoesNotPassForThatOfOneThatFailed(t *testing.T
 	})
 }
 
+func TestASecondCancelEndsAnAlertOnlyOnceItIsAccepted(t *testing.T) {
+	withCallPeer(t, func(p *callPeer) {
+		receipt := func() { p.receipt("alert-ind=false", "alert-ind-rcvd=true", "originated-by="+string(unit8)) }
+		p.notify("alert-ind=true")
+		first := p.pressCancel(ofUnit8)
+		p.Take("MESSAGE ")
+		require.ErrorIs(p, first(), mcptt.ErrUnconfirmed)
+		p.notify("alert-ind=true")
+		p.pressCancel(ofUnit8)
+		p.Expect("MESSAGE ") // and no answer
+		receipt()
+		require.Len(p, p.client.Alerts(), 1, "that receipt may be the first cancel's")
+
+		p.pass(time.Minute)
+		third := p.pressCancel(ofUnit8)
+		p.Take("MESSAGE ")
+		receipt()
+		require.NoError(p, third())
+		assert.Empty(p, p.client.Alerts())
+	})
+}
+
 func TestAnAlertInACallResumesWithItsPosition(t *testing.T) {
 	inLab(t, mcptttest.Options{}, func(l *lab) {
 		store := &moodyStore{}
